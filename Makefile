@@ -14,6 +14,7 @@ test: $(VENV)/.installed-dev
 lint: $(VENV)/.installed-dev view
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	cd build/view && $(abspath $(BIN))/lint-imports ../../.importlinter --no-cache --no-logo
 	cd build/view && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml -p ergodica
 
 # Builds a wheel, installs it in a new environment outside the checkout, and audits with it.
@@ -25,7 +26,7 @@ wheel-check: $(VENV)/.installed-dev
 	env/bin/ergodica new mine; env/bin/ergodica verify mine --strict
 
 # The tests, with the lowest version of each dependency that pyproject.toml allows.
-# TESTS replaces pytest's arguments: make lowest TESTS='tests/test_cli.py -k help'
+# TESTS replaces pytest's arguments: make lowest TESTS='tests/cli -k help'
 TESTS ?= -n 2 --dist worksteal
 lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/pytest -q $(TESTS)

@@ -22,7 +22,7 @@ _HOMES = {
     "InputError": "symbolic.errors",
     "InputWarning": "files.notices",
     "LimitError": "symbolic.errors",
-    "Model": "symbolic.model",
+    "Model": "symbolic.model.model",
     "check": "api.check",
     "derive": "api.derive",
     "equations": "api.equations",
@@ -77,7 +77,7 @@ if TYPE_CHECKING:
     from ergodica.files.notices import InputWarning
     from ergodica.symbolic.errors import ErgodicaError, InputError, LimitError
     from ergodica.symbolic.limits import limits
-    from ergodica.symbolic.model import Model
+    from ergodica.symbolic.model.model import Model
 else:
 
     def __getattr__(name: str) -> Any:

@@ -18,8 +18,8 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-from ergodica.numeric import precise
-from ergodica.numeric.grid import Table
+from ergodica.numeric.floats import right_digits
+from ergodica.numeric.grid import GridValues
 from ergodica.symbolic import progress
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, Infinite
@@ -31,7 +31,7 @@ from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain
 from ergodica.symbolic.markov.long_run import LongRun
 from ergodica.symbolic.markov.measures import Measures, has_own_time, own_time
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model.model import Model
 
 Number = Any  # a float; an mpmath number where doubles cannot hold the value
 
@@ -88,7 +88,7 @@ class Quantity:
                 if time is None:
                     (value,) = LongRun(chain, BALLS).values([output])
                 else:
-                    from ergodica.numeric.time.transient import Transient
+                    from ergodica.numeric.solvers.time.transient import Transient
 
                     transient = Transient(chain, [output], [time])
                     ((value,),) = transient.values(transient.in_balls)
@@ -131,19 +131,19 @@ class Quantity:
 
     def settled(self, digits: int) -> Any:
         """As `precise.settle` gives it."""
-        wanted = precise.bits_for(digits)
+        wanted = right_digits.bits_for(digits)
         for bits in self.precisions:
             value = self.ball(max(bits, wanted + 64))
             if isinstance(value, SPECIAL) or value.rel_accuracy_bits() >= wanted:
                 return value
             if bits == _BITS_BEFORE_FRACTIONS and self.exact is not None:
-                return precise.of_exact([self.exact], digits)[0]
+                return right_digits.of_exact([self.exact], digits)[0]
         if value.is_finite() and value.contains(arb(0)):
-            return precise.NearZero(value.abs_upper())
+            return right_digits.NearZero(value.abs_upper())
         return UndefinedError("its digits did not settle")
 
     def number(self) -> Number:
-        return to_number(self.settled(precise.DOUBLE_DIGITS))
+        return to_number(self.settled(right_digits.DOUBLE_DIGITS))
 
 
 def gap(first: Quantity, second: Quantity | None = None) -> arb | None:
@@ -192,14 +192,14 @@ def sign(first: Quantity, second: Quantity | None = None) -> int | None:
     return None if found is None else BALLS.sign(found)
 
 
-def trusted(table: Table) -> NDArray[np.float64]:
+def trusted(table: GridValues) -> NDArray[np.float64]:
     """A grid's doubles, with NaN for those that have too few digits to be compared."""
     return np.where(table.digits >= _TRUSTED_DIGITS, table.values, np.nan)
 
 
 def in_range(value: Number) -> bool:
     """Whether a double can be taken at its word: it has neither overflowed nor underflowed."""
-    return bool(precise.UNDERFLOWING < abs(value) < math.inf)
+    return bool(right_digits.UNDERFLOWING < abs(value) < math.inf)
 
 
 def clearly_apart(first: Number, second: Number) -> bool:
@@ -208,10 +208,10 @@ def clearly_apart(first: Number, second: Number) -> bool:
 
 def to_number(value: Any) -> Number:
     """Of a settled value."""
-    double = precise.to_float(value)
+    double = right_digits.to_float(value)
     beyond = not sys.float_info.min <= abs(double) < math.inf
     if beyond and isinstance(value, arb) and value.is_finite() and not value.mid().is_zero():
-        return precise.to_mpf(value)
+        return right_digits.to_mpf(value)
     return double
 
 

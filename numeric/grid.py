@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ergodica.numeric import doubles, precise
+from ergodica.numeric.floats import right_digits
+from ergodica.numeric.solvers import doubles
 from ergodica.symbolic import progress
 from ergodica.symbolic.algebra.arithmetic import SPECIAL
 from ergodica.symbolic.algebra.rationals import from_fraction
@@ -17,7 +18,7 @@ from ergodica.symbolic.errors import ErgodicaError, SymbolError
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain, box_size
 from ergodica.symbolic.markov.measures import Measures, has_own_time
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model.model import Model
 
 Point = Mapping[str, Any]
 
@@ -26,30 +27,30 @@ COMPILED_FROM = 200  # points at one size that repay deriving and compiling the 
 _STATES_IN_A_TASK = 150_000
 
 
-class Table(NamedTuple):
+class GridValues(NamedTuple):
     """`digits` has the significant digits known of each value, up to those that a sweep shows."""
 
     values: Any
     digits: Any
 
     @classmethod
-    def of_shape(cls, rows: int, columns: int) -> Table:
+    def of_shape(cls, rows: int, columns: int) -> GridValues:
         return cls(np.full((rows, columns), np.nan), np.full((rows, columns), SHOWN_DIGITS))
 
     @classmethod
-    def of_settled(cls, rows: Sequence[Sequence[Any]]) -> Table:
-        values = [[precise.to_float(x) for x in row] for row in rows]
+    def of_settled(cls, rows: Sequence[Sequence[Any]]) -> GridValues:
+        values = [[right_digits.to_float(x) for x in row] for row in rows]
         return cls(np.array(values), np.array([[_digits(x) for x in row] for row in rows]))
 
 
 def _digits(value: Any) -> int:
     """None are known of a 0 that stands for a value which may be in the range of doubles."""
-    if isinstance(value, precise.NearZero):
-        return SHOWN_DIGITS if precise.to_float(value.bound) < precise.UNDERFLOWING else 0
-    if isinstance(value, SPECIAL) or precise.has_digits(value, SHOWN_DIGITS + 1):
+    if isinstance(value, right_digits.NearZero):
+        return SHOWN_DIGITS if right_digits.to_float(value.bound) < right_digits.UNDERFLOWING else 0
+    if isinstance(value, SPECIAL) or right_digits.has_digits(value, SHOWN_DIGITS + 1):
         return SHOWN_DIGITS
-    return precise.known_digits(
-        precise.to_float(value), precise.to_float(value.rad()), SHOWN_DIGITS
+    return right_digits.known_digits(
+        right_digits.to_float(value), right_digits.to_float(value.rad()), SHOWN_DIGITS
     )
 
 
@@ -96,7 +97,7 @@ class Grid:
     def __call__(self, points: Sequence[Point]) -> Any:
         return self.with_digits(points)[0]
 
-    def with_digits(self, points: Sequence[Point]) -> Table:
+    def with_digits(self, points: Sequence[Point]) -> GridValues:
         if self.clock in self.names:
             return self._grouped(
                 points, [name for name in self.names if name != self.clock], self._over_time
@@ -104,11 +105,11 @@ class Grid:
         if self._formula_pays:
             with suppress(SymbolError):  # a parameter decides a guard
                 return self._grouped(points, self.sizes, self._by_formula)
-        table = Table.of_shape(len(points), len(self.measures))
+        table = GridValues.of_shape(len(points), len(self.measures))
         if len(points) >= self.batch_from and not any(
             isinstance(x, tuple) for x in points[0].values()
         ):
-            from ergodica.numeric.arrays import batch
+            from ergodica.numeric.solvers import batch
 
             table.values[:] = batch.evaluate(self.model, self.measures, points)
         again = np.flatnonzero(np.isnan(table.values).any(axis=1)).tolist()
@@ -116,11 +117,11 @@ class Grid:
         table.values[again], table.digits[again] = alone
         return table
 
-    def _grouped(self, points: Sequence[Point], fixed: Sequence[str], evaluate: Any) -> Table:
+    def _grouped(self, points: Sequence[Point], fixed: Sequence[str], evaluate: Any) -> GridValues:
         groups: dict[tuple[Any, ...], list[int]] = {}
         for k, point in enumerate(points):
             groups.setdefault(tuple([point[name] for name in fixed]), []).append(k)
-        table = Table.of_shape(len(points), len(self.measures))
+        table = GridValues.of_shape(len(points), len(self.measures))
         for values, members in progress.tracked("evaluating points", groups.items()):
             given = dict(zip(fixed, values, strict=True))
             try:
@@ -133,23 +134,23 @@ class Grid:
                 raise
         return table
 
-    def _by_formula(self, model: Model, key: Any, points: Sequence[Point]) -> Table:
-        from ergodica.numeric.function import Compiled
+    def _by_formula(self, model: Model, key: Any, points: Sequence[Point]) -> GridValues:
+        from ergodica.numeric.functions.function import Compiled
 
         names = [name for name in self.names if name not in self.sizes]
         if key not in self._compiled:
             self._compiled[key] = Compiled(model, self.measures, names, decimal=False)
         exact = [[point[name] for point in points] for name in names]
         columns = [np.array([float(x) for x in column]) for column in exact]
-        table = Table.of_shape(len(points), len(self.measures))
+        table = GridValues.of_shape(len(points), len(self.measures))
         return table._replace(values=self._compiled[key].in_doubles(columns, len(points), exact).T)
 
-    def _by_solving(self, model: Model, key: Any, points: Sequence[Point]) -> Table:
-        return Table.of_settled([doubles.settled(model, self.measures)])
+    def _by_solving(self, model: Model, key: Any, points: Sequence[Point]) -> GridValues:
+        return GridValues.of_settled([doubles.settled(model, self.measures)])
 
-    def _over_time(self, model: Model, key: Any, points: Sequence[Point]) -> Table:
-        from ergodica.numeric.time.transient import Transient
+    def _over_time(self, model: Model, key: Any, points: Sequence[Point]) -> GridValues:
+        from ergodica.numeric.solvers.time.transient import Transient
 
         chain, times = Chain(model), [from_fraction(point[self.clock]) for point in points]
         table = Transient(chain, [*map(Measures(chain).value, self.measures)], times).doubles()
-        return Table.of_settled(table)
+        return GridValues.of_settled(table)

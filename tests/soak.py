@@ -16,8 +16,8 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from soak_claims import Claim
-from soak_papers import random_paper, truth_of, write_paper
+from support.soak_claims import Claim
+from support.soak_papers import random_paper, truth_of, write_paper
 
 import ergodica as eg
 

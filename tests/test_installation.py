@@ -8,7 +8,7 @@ import sys
 import tomllib
 
 import pytest
-from chains import ROOT
+from support.chains import ROOT
 from typer.main import get_command
 
 import ergodica as eg

@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 import pytest
-from chains import PAPERS, ROOT
+from support.chains import PAPERS, ROOT
 
 import ergodica as eg
 
@@ -36,8 +36,8 @@ def test_every_public_name_exists_and_is_documented():
 
 def test_what_checks_a_proof_imports_nothing_of_the_normal_forms():
     code = (
-        "import sys, ergodica.symbolic.general.witnesses, ergodica.symbolic.deciding.chains, "
+        "import sys, ergodica.symbolic.every_size.witnesses, ergodica.symbolic.deciding.chains, "
         "ergodica.symbolic.deciding.choosing, ergodica.symbolic.deciding.equalities; "
-        "print([name for name in sys.modules if '.terms' in name or '.deriver' in name])"
+        "print([name for name in sys.modules if '.terms' in name or '.derive' in name])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

@@ -1,14 +1,16 @@
 import dataclasses
 import doctest
+import importlib
 import re
 
 import nbformat
 import pytest
-from chains import ROOT
-from manual import run_page
 from nbclient import NotebookClient
+from support.chains import ROOT
+from support.manual import run_page
+from support.sources import SOURCES, module_name
 
-from ergodica.symbolic import limits, model
+from ergodica.symbolic import limits
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RUN = [page for page in PAGES if re.search("```(console|pycon)", page.read_text("utf-8"))]
@@ -34,8 +36,14 @@ def test_the_stated_limits_are_the_real_ones():
     assert {k: int(v.replace(",", "")) for k, v in stated} == dataclasses.asdict(limits.Limits())
 
 
-def test_the_example_in_a_docstring():
-    result = doctest.testmod(model)
+WITH_EXAMPLES = [
+    module_name(path) for path in SOURCES if re.search(r"^ *>>> ", path.read_text("utf-8"), re.M)
+]
+
+
+@pytest.mark.parametrize("module", WITH_EXAMPLES)
+def test_the_examples_in_docstrings(module):
+    result = doctest.testmod(importlib.import_module(module))
     assert result.attempted and not result.failed
 
 

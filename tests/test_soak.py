@@ -5,10 +5,10 @@ from fractions import Fraction
 
 import pytest
 import soak
-from plain_chains import PlainChain
-from plain_values import value
-from soak_errors import ERRORS
-from soak_papers import random_paper
+from support.plain_chains import PlainChain
+from support.plain_values import value
+from support.soak_errors import ERRORS
+from support.soak_papers import random_paper
 
 
 # An empty sum past a literal threshold; and a negative size with a parameter given by another.

@@ -9,7 +9,7 @@ import flint
 import mpmath
 import numpy as np
 import pytest
-from chains import birth_death
+from support.chains import birth_death
 
 import ergodica as eg
 from ergodica.symbolic.algebra import circuit

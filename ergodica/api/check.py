@@ -19,28 +19,31 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from ergodica.api import request
 from ergodica.api.derive import derived
 from ergodica.api.over_time import times_of
-from ergodica.api.request import ModelLike, Settings
-from ergodica.api.result import Tabular, json_double, json_input, point_text
-from ergodica.numeric import precise
-from ergodica.numeric.direct import InDoubles, InMpmath
-from ergodica.numeric.function import Compiled
-from ergodica.numeric.rounding import TOLERANCE
-from ergodica.symbolic import progress, reading, sampling
+from ergodica.api.result import Tabular
+from ergodica.numeric.crosscheck.direct import InDoubles, InMpmath
+from ergodica.numeric.floats import right_digits
+from ergodica.numeric.floats.rounding import TOLERANCE
+from ergodica.numeric.functions.function import Compiled
+from ergodica.numeric.solvers.settled import long_run
+from ergodica.running import request
+from ergodica.running.request import ModelLike, Settings
+from ergodica.symbolic import progress
 from ergodica.symbolic.algebra.arithmetic import INF, Infinite
 from ergodica.symbolic.algebra.balls import precision
 from ergodica.symbolic.algebra.circuit import symbols_in
 from ergodica.symbolic.algebra.rationals import to_fraction
 from ergodica.symbolic.errors import InputError, Place, UndefinedError, unknown
-from ergodica.symbolic.evaluate import Evaluator
 from ergodica.symbolic.language.parser import parse
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain, symbolic_chain
 from ergodica.symbolic.markov.measures import Measures, queries_in
-from ergodica.symbolic.model import Model
-from ergodica.symbolic.scope import Use
+from ergodica.symbolic.model import checked, sampling
+from ergodica.symbolic.model.evaluate import Evaluator
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.points import json_double, json_input, point_text
+from ergodica.symbolic.model.scope import Use
 
 _DIGITS = 45
 _BITS = 4000  # of the rates handed to the direct solves, which subtract
@@ -49,7 +52,7 @@ _COMPARED_DIGITS = 6  # that a value needs for its relative difference to mean s
 
 
 @dataclass(frozen=True)
-class Comparison:
+class RouteValues:
     """One measure at one point. A method that could not tell has None for its value.
 
     `errors` has each method's own estimate of its absolute error. `beyond_doubles` has, as text,
@@ -68,7 +71,7 @@ class Comparison:
 class CrossCheck(Tabular):
     """`agree` is the outcome, `difference` the largest relative one, `comparisons` the detail."""
 
-    def __init__(self, comparisons: list[Comparison], points: int, notes: list[str]) -> None:
+    def __init__(self, comparisons: list[RouteValues], points: int, notes: list[str]) -> None:
         self.comparisons = comparisons
         self.points = points
         silent = sorted({k for c in comparisons for k, value in c.values.items() if value is None})
@@ -145,14 +148,14 @@ def _shown(value: float | None, error: float) -> str:
         return "-"
     if not math.isfinite(value) or (value == 0 and error <= 2 * math.ulp(0)):
         return f"{value:g}"
-    if not error < precise.ROUGHEST * abs(value):
+    if not error < right_digits.ROUGHEST * abs(value):
         return f"0+-{2 * (abs(value) + error):.0e}"
-    return f"{value:.{precise.known_digits(value, error, _SHOWN_DIGITS)}g}"
+    return f"{value:.{right_digits.known_digits(value, error, _SHOWN_DIGITS)}g}"
 
 
 def _as_ball(value: Any) -> Any:
     """A float comes from the lambdified function."""
-    if isinstance(value, precise.NearZero):
+    if isinstance(value, right_digits.NearZero):
         return arb(0, value.bound)
     if isinstance(value, float) and math.isfinite(value):
         return arb(value, TOLERANCE * abs(value) + math.ulp(value))
@@ -161,26 +164,26 @@ def _as_ball(value: Any) -> Any:
 
 def _is_beyond_doubles(ball: arb) -> bool:
     """Whether it has digits that a double would lose to overflow or underflow."""
-    if ball.is_zero() or sys.float_info.min <= abs(precise.to_float(ball)) < math.inf:
+    if ball.is_zero() or sys.float_info.min <= abs(right_digits.to_float(ball)) < math.inf:
         return False
-    return precise.relative_error(ball) < precise.ROUGHEST
+    return right_digits.relative_error(ball) < right_digits.ROUGHEST
 
 
 def _difference(a: arb, b: arb) -> float:
     """Relative to the larger. It is 0 if they overlap and one has too few digits to compare."""
     if a.overlaps(b):
-        if any(precise.relative_error(x) >= 10.0**-_COMPARED_DIGITS for x in (a, b)):
+        if any(right_digits.relative_error(x) >= 10.0**-_COMPARED_DIGITS for x in (a, b)):
             return 0.0
         if not (_is_beyond_doubles(a) or _is_beyond_doubles(b)):
-            x, y = precise.to_float(a), precise.to_float(b)
+            x, y = right_digits.to_float(a), right_digits.to_float(b)
             return abs(x - y) / max(abs(x), abs(y)) if x != y else 0.0
     return float(abs(a.mid() - b.mid()) / abs(a.mid()).max(abs(b.mid())))
 
 
-def compare(point: dict[str, Any], measure: str, values: dict[str, Any]) -> Comparison:
+def compare(point: dict[str, Any], measure: str, values: dict[str, Any]) -> RouteValues:
     """Each value against the first, within the errors of the two."""
     reference = _as_ball(next(iter(values.values())))
-    expected = precise.to_float(reference)
+    expected = right_digits.to_float(reference)
     shown: dict[str, float | None] = {}
     errors, disagreeing, largest = {}, [], 0.0
     beyond = {}
@@ -189,12 +192,12 @@ def compare(point: dict[str, Any], measure: str, values: dict[str, Any]) -> Comp
         if isinstance(ball, arb) and not ball.is_finite():
             shown[method] = None
             continue
-        number = shown[method] = precise.to_float(ball)
+        number = shown[method] = right_digits.to_float(ball)
         if isinstance(ball, arb) and _is_beyond_doubles(ball):
             beyond[method] = re.sub(r"\.?0*e", "e", ball.str(_SHOWN_DIGITS, radius=False))
         if isinstance(ball, arb) and isinstance(reference, arb):
             same = ball.overlaps(reference)
-            errors[method] = precise.to_float(ball.rad())
+            errors[method] = right_digits.to_float(ball.rad())
             gap = _difference(ball, reference)
         elif {type(ball), type(reference)} == {arb, Infinite}:  # however large the finite one is
             same, gap = False, math.inf
@@ -204,7 +207,7 @@ def compare(point: dict[str, Any], measure: str, values: dict[str, Any]) -> Comp
         largest = max(largest, gap)
         if not same:
             disagreeing.append(method)
-    return Comparison(point, measure, shown, largest, disagreeing, errors, beyond)
+    return RouteValues(point, measure, shown, largest, disagreeing, errors, beyond)
 
 
 class _Formulas:
@@ -214,7 +217,7 @@ class _Formulas:
         named = derived(model, asked)
         self.names = model.free
         self.function = Compiled(model, list(asked.values()), self.names, decimal=False)
-        self.model = model.with_shorthand(reading.definitions(named.define, Place()))
+        self.model = model.with_shorthand(checked.definitions(named.define, Place()))
         self.trees: list[Any] = []
         for text in asked:
             if text in given or (text in named and named[text].form != "infinite"):
@@ -234,7 +237,7 @@ class _Formulas:
                 exact.append(error)
         given = [[point[name]] for name in self.names]
         doubles = self.function.in_doubles([np.array(x, dtype=float) for x in given], 1, given)
-        return precise.of_exact(exact, _DIGITS), doubles[:, 0].tolist()
+        return right_digits.of_exact(exact, _DIGITS), doubles[:, 0].tolist()
 
 
 def chains_to_check(model: Model, points: int, seed: int) -> list[Chain]:
@@ -251,7 +254,7 @@ def chains_to_check(model: Model, points: int, seed: int) -> list[Chain]:
 
 def _compare_at(
     chain: Chain, asked: dict[str, Expr], point: dict[str, Any], formulas: _Formulas
-) -> list[Comparison]:
+) -> list[RouteValues]:
     exact, lambdified = formulas.at(point)
     reader = Measures(chain)
     outputs = [reader.value(expr) for expr in asked.values()]
@@ -264,10 +267,10 @@ def _compare_at(
         ]
 
 
-def _over_time(chain: Chain, asked: dict[str, Expr], times: list[Any]) -> list[Comparison]:
+def _over_time(chain: Chain, asked: dict[str, Expr], times: list[Any]) -> list[RouteValues]:
     """At each time, and then at a time so late that the result must be the stationary one."""
-    from ergodica.numeric.time import independent
-    from ergodica.numeric.time.transient import Transient
+    from ergodica.numeric.crosscheck import over_time
+    from ergodica.numeric.solvers.time.transient import Transient
 
     clock = chain.model.scope.time
     outputs = [*map(Measures(chain).value, asked.values())]
@@ -275,8 +278,8 @@ def _over_time(chain: Chain, asked: dict[str, Expr], times: list[Any]) -> list[C
     with precision(256):
         routes: dict[str, Any] = {
             "transient": transient.in_doubles,
-            "runge-kutta": partial(independent.runge_kutta, transient),
-            "mpmath": partial(independent.in_mpmath, transient),
+            "runge-kutta": partial(over_time.runge_kutta, transient),
+            "mpmath": partial(over_time.in_mpmath, transient),
         }
         tables = {name: transient.values(route) for name, route in routes.items()}
         for k, time in enumerate(times):
@@ -292,7 +295,7 @@ def _over_time(chain: Chain, asked: dict[str, Expr], times: list[Any]) -> list[C
         }
         rates = transient.matrix(frozenset())[0].data.tolist() or [1.0]
         point = {clock: "inf"}
-        stationary = precise.long_run(chain, list(lasting.values()), _DIGITS)
+        stationary = long_run(chain, list(lasting.values()), _DIGITS)
         for power in (3, 12, 48, 192) if lasting else ():
             late = Transient(
                 chain, list(lasting.values()), [int(len(chain.states) * 10**power / min(rates)) + 1]
@@ -345,7 +348,7 @@ def check(
     for text, body in (formula or {}).items():
         if text not in asked:
             raise unknown("measure", text, asked, Place(key="--formula"))
-        given[text] = reading.expression(body, Place(key="--formula"))
+        given[text] = checked.expression(body, Place(key="--formula"))
         model.scope.check(given[text], Use.CONSTANT)
     comparisons = []
     by_zeros: dict[frozenset[str], _Formulas] = {}

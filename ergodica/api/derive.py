@@ -7,28 +7,29 @@ from collections.abc import Sequence
 from functools import cache, partial
 from typing import Any
 
-from ergodica.api import request
 from ergodica.api.over_time import in_time
-from ergodica.api.request import ModelLike, Settings
 from ergodica.api.result import Keyed
 from ergodica.api.slopes import Slopes, slope_text
+from ergodica.running import request
+from ergodica.running.request import ModelLike, Settings
 from ergodica.symbolic.errors import InputError, UndefinedError
-from ergodica.symbolic.formulas.closed_form import Deriver, Formula, derivative
-from ergodica.symbolic.formulas.laplace import Laplace, transformed
-from ergodica.symbolic.formulas.shared import symbol_tree
-from ergodica.symbolic.language.latex import (
+from ergodica.symbolic.fixed_size.closed_form import ClosedForms, Formula, derivative
+from ergodica.symbolic.fixed_size.laplace import Laplace, transformed
+from ergodica.symbolic.fixed_size.shared_parts import symbol_tree
+from ergodica.symbolic.language.operators import ATOM
+from ergodica.symbolic.language.printers.latex import (
     aligned,
     equation_row,
     formula_rows,
     name_latex,
     to_latex,
 )
-from ergodica.symbolic.language.text import ATOM, to_text
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain
 from ergodica.symbolic.markov.long_run import LongRun
 from ergodica.symbolic.markov.measures import Measures
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model.model import Model
 
 
 class Derivation(Keyed[Formula]):
@@ -193,7 +194,7 @@ def derived(
         outputs = [
             _transform(x, text, model, required) for text, x in zip(asked, outputs, strict=True)
         ]
-    deriver = Deriver(chain, outputs, Laplace if laplace else LongRun)
+    deriver = ClosedForms(chain, outputs, Laplace if laplace else LongRun)
     found = in_time(chain, outputs, notes) if time else map(deriver.formula, outputs)
     formulas = dict(zip(asked, found, strict=True))
     derivatives = {text: _derivatives(formula, slopes) for text, formula in formulas.items()}

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
-from ergodica.api import request
-from ergodica.api.request import ModelLike, Settings
 from ergodica.api.result import Result
-from ergodica.symbolic.formulas.balance import flows, probability
+from ergodica.running import request
+from ergodica.running.request import ModelLike, Settings
+from ergodica.symbolic.fixed_size.balance import flows, probability
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.latex import aligned, equation_row, name_latex, to_latex
-from ergodica.symbolic.language.text import to_text
+from ergodica.symbolic.language.printers.latex import aligned, equation_row, name_latex, to_latex
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.markov.chain import Chain
 
 
@@ -38,7 +38,7 @@ class Equations(Result, Sequence[Any]):
     def _equations(self) -> list[Any]:
         import sympy
 
-        from ergodica.symbolic.language.to_sympy import to_sympy
+        from ergodica.symbolic.language.printers.to_sympy import to_sympy
 
         sides = [*((out, into) for _, out, into in self._flows), (self._total, tree.ONE)]
         if self._clock is None:
@@ -73,7 +73,7 @@ class Equations(Result, Sequence[Any]):
     @property
     def unknowns(self) -> list[Any]:
         """The SymPy probability of each of `states`."""
-        from ergodica.symbolic.language.to_sympy import to_sympy
+        from ergodica.symbolic.language.printers.to_sympy import to_sympy
 
         if self._clock is None:
             return [to_sympy(probability(state)) for state in self.states]

@@ -6,19 +6,19 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ergodica.api import request
 from ergodica.api.derive import derived
 from ergodica.api.equations import Equations
-from ergodica.api.request import ModelLike, Names, Settings
 from ergodica.api.result import Result
 from ergodica.api.slopes import Slopes
 from ergodica.exports import c, diagrams, latex, matlab, prism, python
-from ergodica.exports.routines import Plan
+from ergodica.exports.routines import ExportPlan
 from ergodica.files.models import PathLike
 from ergodica.files.text import write_file
+from ergodica.running import request
+from ergodica.running.request import ModelLike, Names, Settings
 from ergodica.symbolic.errors import InputError, Place, unknown
 from ergodica.symbolic.markov.chain import Chain, symbolic_chain
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model.model import Model
 
 CODE = ("python", "c", "matlab")
 FORMATS = (*CODE, "latex", "prism", "dot", "tikz")
@@ -52,7 +52,9 @@ def _code(
     else:
         names = request.parameter_names(model, over, "--over")
     names = list(dict.fromkeys([*names, *slopes.names]))
-    plan = Plan(model, request.measures_of(model, measures), names, slopes.asked, bool(measures))
+    plan = ExportPlan(
+        model, request.measures_of(model, measures), names, slopes.asked, bool(measures)
+    )
     if to == "python":
         return Export(to, python.module(plan), plan.notes)
     return Export(to, (c.source if to == "c" else matlab.function_file)(plan, stem), plan.notes)

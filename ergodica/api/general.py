@@ -7,28 +7,22 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ergodica.api import request
-from ergodica.api.request import Names
-from ergodica.api.result import Result, json_input, point_text
-from ergodica.symbolic import reading
-from ergodica.symbolic.deriver.cover import general_solution
-from ergodica.symbolic.errors import Place
-from ergodica.symbolic.general.equations import general_equations
-from ergodica.symbolic.general.measures import as_sums, normalization
-from ergodica.symbolic.general.samples import check_states, small_samples
-from ergodica.symbolic.general.solution import Case, Step
-from ergodica.symbolic.general.system import System, all_levels
-from ergodica.symbolic.language import latex, tree
-from ergodica.symbolic.language.text import to_text
+from ergodica.api.result import Result
+from ergodica.running.request import Names, function_names
+from ergodica.symbolic.every_size.derive.cover import general_solution
+from ergodica.symbolic.every_size.equations import general_equations
+from ergodica.symbolic.every_size.measures import as_sums, normalization
+from ergodica.symbolic.every_size.system.samples import check_states, small_samples
+from ergodica.symbolic.every_size.system.solution import Case, Step
+from ergodica.symbolic.every_size.system.system import System, all_levels
+from ergodica.symbolic.every_size.terms.context import BeyondMethod
+from ergodica.symbolic.language import tree
+from ergodica.symbolic.language.printers import latex
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model import Model
-from ergodica.symbolic.terms.context import Unable
-
-
-def function_names(abstract: Names) -> list[str]:
-    place = Place(key="--abstract")
-    texts = [reading.string(text, place) for text in request.flat([abstract or []])]
-    return [reading.head(part, place)[0] for text in texts for part in reading.split_list(text)]
+from ergodica.symbolic.model import checked
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.points import json_input, point_text
 
 
 def _heading(condition: Expr) -> Step:
@@ -50,7 +44,7 @@ def _definitions(model: Model, exprs: Sequence[Expr], opaque: frozenset[str]) ->
     return [Step("where, as in the model", None, lines)] if lines else []
 
 
-def _head(name: str, definition: reading.Definition) -> Expr:
+def _head(name: str, definition: checked.Definition) -> Expr:
     return (
         tree.name(name)
         if definition.arguments is None
@@ -162,7 +156,7 @@ class GeneralEquations(_Outline, Sequence[Any]):
     def __getitem__(self, position: Any) -> Any:
         import sympy
 
-        from ergodica.symbolic.language.to_sympy import to_sympy
+        from ergodica.symbolic.language.printers.to_sympy import to_sympy
 
         scope = self._system.model.scope
         own = {name: sympy.Function(name) for name in filter(scope.is_function, scope.definitions)}
@@ -260,7 +254,7 @@ class GeneralDerivation(_Outline):
         for text, measure in asked.items():
             try:
                 as_sums(self.solution.cases[0], measure)
-            except Unable as error:
+            except BeyondMethod as error:
                 if required:
                     raise
                 del self._asked[text]

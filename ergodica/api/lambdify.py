@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from ergodica.api import request
-from ergodica.api.request import Names, Settings
 from ergodica.api.result import Result
-from ergodica.numeric import precise
-from ergodica.numeric.function import Function
-from ergodica.symbolic import reading
+from ergodica.numeric.floats import right_digits
+from ergodica.numeric.functions.function import Function
+from ergodica.running import request
+from ergodica.running.request import Names, Settings
 from ergodica.symbolic.errors import InputError, unknown
+from ergodica.symbolic.model import checked
 
 BACKENDS = ("numpy", "mpmath")
 
@@ -48,7 +48,7 @@ def lambdify(
     if backend not in BACKENDS:
         raise unknown("backend", str(backend), BACKENDS)
     if digits is not None:
-        precise.check_digits(digits)
+        right_digits.check_digits(digits)
         if backend != "mpmath":
             raise InputError("digits need backend='mpmath'")
     model = request.model_of(model, set)
@@ -57,12 +57,12 @@ def lambdify(
 
 
 def _of_general(solution: Any, measure: str, over: Names) -> Any:
-    from ergodica.numeric.general_function import GeneralFunction
+    from ergodica.numeric.functions.general_function import GeneralFunction
 
     system, model = solution.system, solution.system.model
     names = [*system.sizes, *model.free]
     if over is not None:
-        asked = [key for text in request.flat([over]) for key in reading.split_list(text)]
+        asked = [key for text in request.flat([over]) for key in checked.split_list(text)]
         symbols = [key for key in asked if key not in model.sizes]
         spelt = iter(request.parameter_names(model, symbols, "over"))
         allowed, names = names, [key if key in model.sizes else next(spelt) for key in asked]

@@ -5,24 +5,26 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from ergodica.api import request
-from ergodica.api.ranges import Range, read_over
-from ergodica.api.request import ModelLike, Settings
-from ergodica.api.result import Tabular, json_double, json_input
-from ergodica.api.searching import METHODS, RUNNERS_UP, job_of, problem_of, search
-from ergodica.api.workers import Workers
+from ergodica.api.result import Tabular
 from ergodica.files.models import PathLike
-from ergodica.numeric import comparison, precise
+from ergodica.numeric import comparison
 from ergodica.numeric.comparison import Quantity
+from ergodica.numeric.floats import right_digits
 from ergodica.numeric.optimize.problem import ATTAINED, SHOWN_DIGITS, Found
 from ergodica.numeric.optimize.ranking import Ranking
-from ergodica.symbolic.language.text import to_text
+from ergodica.running import request
+from ergodica.running.ranges import Range, read_over
+from ergodica.running.request import ModelLike, Settings
+from ergodica.running.searching import METHODS, RUNNERS_UP, job_of, problem_of, search
+from ergodica.running.workers import Workers
+from ergodica.symbolic.language.printers.text import to_text
+from ergodica.symbolic.model.points import json_double, json_input
 
 _SHOWN_STEPS = 30
 
 
 def _slope_text(slope: comparison.Number) -> str:
-    return f"{slope:.1e}" if isinstance(slope, float) else precise.digits_text(slope, 2)
+    return f"{slope:.1e}" if isinstance(slope, float) else right_digits.digits_text(slope, 2)
 
 
 class Optimum(Tabular):
@@ -89,7 +91,9 @@ class Optimum(Tabular):
                 else [*map(self._json, value)]
             )
         if hasattr(value, "man_exp"):
-            return precise.digits_text(value, self._digits_of(value) or precise.DOUBLE_DIGITS)
+            return right_digits.digits_text(
+                value, self._digits_of(value) or right_digits.DOUBLE_DIGITS
+            )
         return json_double(value) if isinstance(value, float) else json_input(value)
 
     def to_json(self) -> dict[str, Any]:
@@ -181,7 +185,7 @@ def optimize(
         model, problem_of(model, minimize, maximize, subject_to, ranges), ranges, method, starts
     )
     if digits is not None:
-        precise.check_digits(digits)
+        right_digits.check_digits(digits)
     if not job.variables:
         request.needs("a parameter in --over", certify=certify)
     if plot is not None:
@@ -196,7 +200,7 @@ def optimize(
     if best.status in ATTAINED and (digits or certify):
         if not job.variables:
             value = Quantity(model.set(fixed), job.problem.objective).settled(digits or 1)
-            best.precise = {}, precise.to_mpf(value)
+            best.precise = {}, right_digits.to_mpf(value)
         else:
             again = job.search(fixed)
             if digits:

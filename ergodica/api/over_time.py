@@ -6,22 +6,22 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
-from ergodica.api.ranges import number, read_range
-from ergodica.symbolic import reading
+from ergodica.running.ranges import number, read_range
 from ergodica.symbolic.algebra import circuit, rationals
 from ergodica.symbolic.algebra.arithmetic import SPECIAL
 from ergodica.symbolic.algebra.circuit import Node
 from ergodica.symbolic.algebra.rationals import Rational
 from ergodica.symbolic.errors import InputError, Place
-from ergodica.symbolic.evaluate import Evaluator
-from ergodica.symbolic.formulas.closed_form import Deriver, Formula, of_tree
-from ergodica.symbolic.formulas.laplace import Inverter, Laplace, transformed
-from ergodica.symbolic.formulas.shared import assignments
+from ergodica.symbolic.fixed_size.closed_form import ClosedForms, Formula, of_tree
+from ergodica.symbolic.fixed_size.laplace import Inverter, Laplace, transformed
+from ergodica.symbolic.fixed_size.shared_parts import assignments
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.text import fraction_text
+from ergodica.symbolic.language.printers.text import fraction_text
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain, State, require_in_range, variable_ranges
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model import checked
+from ergodica.symbolic.model.evaluate import Evaluator
+from ergodica.symbolic.model.model import Model
 
 
 def times_of(model: Model, time: Any) -> list[Rational]:
@@ -44,10 +44,10 @@ def started(
     for key, value in initial.items():
         text = key.strip().removeprefix("P").strip() if isinstance(key, str) else ""
         parts = (
-            reading.split_list(text[1:-1] if text[:1] in "([" else text)
+            checked.split_list(text[1:-1] if text[:1] in "([" else text)
             if text
             else key
-            if reading.is_list(key)
+            if checked.is_list(key)
             else [key]
         )
         coordinates = [number(model, part, place) for part in parts]
@@ -86,7 +86,7 @@ def in_time(chain: Chain, outputs: list[Any], notes: list[str]) -> list[Formula]
                 parts[node] = transformed(node, "", model)
         except InputError:
             waiting += [a for a in node.args if isinstance(a, Node) and a not in waiting]
-    deriver = Deriver(chain, list(parts.values()), Laplace)
+    deriver = ClosedForms(chain, list(parts.values()), Laplace)
     inverted: dict[Node, Any] = {}
     for node, transform in parts.items():
         writer, value = deriver.formula(transform).lowest

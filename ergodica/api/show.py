@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
-from ergodica.api import request
-from ergodica.api.request import ModelLike, Settings
-from ergodica.api.result import Tabular, json_input, point_text
+from ergodica.api.result import Tabular
 from ergodica.files.models import PathLike
+from ergodica.running import request
+from ergodica.running.request import ModelLike, Settings
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.text import to_text
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.markov.chain import Chain
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.points import json_input, point_text
 
 _LISTED = 60  # states of one class in the text
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from ergodica.api import request
-from ergodica.api.request import Names
+from ergodica.running import request
+from ergodica.running.request import Names
 from ergodica.symbolic.algebra import derivatives
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model.model import Model
 
 
 class Slopes:

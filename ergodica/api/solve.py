@@ -8,23 +8,25 @@ from typing import Any
 
 from flint import arb
 
-from ergodica.api import request
 from ergodica.api.numbers import Accuracy
 from ergodica.api.over_time import started, times_of
-from ergodica.api.request import ModelLike, Names, Settings
 from ergodica.api.result import Keyed, Tabular
 from ergodica.api.slopes import Slopes, slope_text
-from ergodica.numeric import doubles, precise
-from ergodica.numeric.slopes import at_point
+from ergodica.numeric.floats import right_digits
+from ergodica.numeric.solvers import doubles
+from ergodica.numeric.solvers.derivatives import at_point
+from ergodica.numeric.solvers.settled import long_run
+from ergodica.running import request
+from ergodica.running.request import ModelLike, Names, Settings
 from ergodica.symbolic.algebra.rationals import to_fraction
 from ergodica.symbolic.errors import UndefinedError
-from ergodica.symbolic.formulas.balance import probability
-from ergodica.symbolic.language.text import to_text
+from ergodica.symbolic.fixed_size.balance import probability
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import State
 from ergodica.symbolic.markov.long_run import LongRun
 from ergodica.symbolic.markov.measures import Measures, has_own_time
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model.model import Model
 
 
 class Solution(Keyed[Any], Tabular):
@@ -141,7 +143,7 @@ def _error_text(error: float, estimated: bool) -> str:
 
 def _largest_error(values: Sequence[Any]) -> float | None:
     flat = [x for value in values for x in (value if isinstance(value, list) else [value])]
-    return max((precise.relative_error(x) for x in flat if isinstance(x, arb)), default=None)
+    return max((right_digits.relative_error(x) for x in flat if isinstance(x, arb)), default=None)
 
 
 def _in_arrays(solution: Solution, model: Model, asked: dict[str, Expr], everywhere: bool) -> bool:
@@ -177,7 +179,7 @@ def _on_the_chain(
     outputs = [*map(reader.value, others), *map(reader.probability, states)]
     solution.states = len(chain.states)
     if times is not None:
-        from ergodica.numeric.time.transient import Transient
+        from ergodica.numeric.solvers.time.transient import Transient
 
         transient = Transient(chain, outputs, times, start)
         table = transient.settled(accuracy.digits) if accuracy.digits else transient.doubles()
@@ -187,10 +189,10 @@ def _on_the_chain(
     elif accuracy.exact:
         values, solution.method = LongRun(chain, start=start).values(outputs), "exact arithmetic"
     else:
-        values = precise.long_run(chain, outputs, accuracy.working_digits, start)
+        values = long_run(chain, outputs, accuracy.working_digits, start)
         solution.method = "elimination in ball arithmetic"
     if bounded:
-        from ergodica.numeric.time.transient import at_own_times
+        from ergodica.numeric.solvers.time.transient import at_own_times
 
         found, methods = at_own_times(chain, list(bounded.values()), accuracy.digits, start)
         for position, value in zip(bounded, found, strict=True):

@@ -11,20 +11,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ergodica.api import request
-from ergodica.api.ranges import read_over
-from ergodica.api.request import ModelLike, Settings
-from ergodica.api.result import Tabular, json_double
-from ergodica.api.workers import Workers
+from ergodica.api.result import Tabular
 from ergodica.files import sheets
 from ergodica.files.models import PathLike
 from ergodica.files.text import write_file
 from ergodica.numeric.grid import SHOWN_DIGITS, Grid
 from ergodica.numeric.optimize.sizes import allowed
+from ergodica.running import request
+from ergodica.running.ranges import read_over
+from ergodica.running.request import ModelLike, Settings
+from ergodica.running.workers import Workers
 from ergodica.symbolic import limits
 from ergodica.symbolic.errors import InputError, Place
-from ergodica.symbolic.formulas.shared import symbol_tree
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.fixed_size.shared_parts import symbol_tree
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.points import json_double
 
 _SHOWN_WITH_FILE = 10
 

@@ -11,15 +11,14 @@ from typing import Any
 
 from flint import arb
 
-from ergodica.api.result import point_text
 from ergodica.audit import printed
 from ergodica.audit.formulas import check_formula
 from ergodica.audit.refutations import value_texts
 from ergodica.audit.tables import Row, marked, read_sheet, rows_of, true_values
 from ergodica.audit.verdicts import Finding, Outcome
 from ergodica.files.claims import Claim
-from ergodica.numeric import precise
-from ergodica.symbolic import progress, reading
+from ergodica.numeric.floats import right_digits
+from ergodica.symbolic import progress
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, Infinite, run, substituted
 from ergodica.symbolic.algebra.balls import BALLS, precision
@@ -27,11 +26,13 @@ from ergodica.symbolic.algebra.circuit import Node
 from ergodica.symbolic.algebra.rationals import from_fraction
 from ergodica.symbolic.deciding.inequalities import SIGNS
 from ergodica.symbolic.errors import InputError, UndefinedError
-from ergodica.symbolic.evaluate import Evaluator
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.text import to_text
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.scope import Use
+from ergodica.symbolic.model import checked
+from ergodica.symbolic.model.evaluate import Evaluator
+from ergodica.symbolic.model.points import point_text
+from ergodica.symbolic.model.scope import Use
 
 # For each printed value: the middle and half the width of what it may stand for.
 Box = Mapping[str, tuple[Fraction | float, Fraction]]
@@ -96,7 +97,7 @@ class _Comparison:
             return (a > b) - (a < b)
         gap = left - right
         if isinstance(gap, Node):
-            (gap,) = precise.of_exact([gap], 1)
+            (gap,) = right_digits.of_exact([gap], 1)
             if not isinstance(gap, arb):
                 return None
         return int(gap > 0) - int(gap < 0)
@@ -179,7 +180,7 @@ def check_bound(claim: Claim) -> Outcome:
         return check_formula(
             replace(claim, fields={**claim.fields, "formula": claim.fields["bound"]})
         )
-    statement = reading.expression(claim.text("bound"), claim.at("bound"))
+    statement = checked.expression(claim.text("bound"), claim.at("bound"))
     table = read_sheet(claim)
     rows = rows_of(claim.given()[0], table)
     findings: list[Finding] = []

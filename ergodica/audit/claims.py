@@ -17,8 +17,8 @@ from ergodica.audit.trends import check_trend
 from ergodica.audit.unknowns import check_unknowns
 from ergodica.audit.verdicts import Outcome
 from ergodica.files.claims import Claim
-from ergodica.symbolic import reading
 from ergodica.symbolic.errors import InputError, LimitError
+from ergodica.symbolic.model import checked
 
 _COMMON = ("label", "note", "given")
 _RANGE = ("for", "assume", "abstract")
@@ -60,7 +60,7 @@ KINDS = {
 
 def kind_of(claim: Claim) -> Kind:
     every = [*_COMMON, *KINDS, *(key for kind in KINDS.values() for key in kind.keys)]
-    reading.table(claim.fields, claim.place, every)
+    checked.table(claim.fields, claim.place, every)
     name = next((name for name in KINDS if name in claim.fields), None)
     if name is None:
         raise InputError(f"it claims nothing; give one of {', '.join(KINDS)}", claim.place)

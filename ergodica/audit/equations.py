@@ -13,7 +13,7 @@ from ergodica.audit.evidence import Evidence
 from ergodica.audit.formula_trials import FormulaTest
 from ergodica.audit.printed_equations import (
     Instance,
-    Printed,
+    PrintedEquation,
     coefficients,
     column,
     plain_sign,
@@ -21,21 +21,21 @@ from ergodica.audit.printed_equations import (
 )
 from ergodica.audit.refutations import value_texts
 from ergodica.audit.repairs import Editor, that_pass
-from ergodica.audit.statements import Search, branches_on_rates
+from ergodica.audit.statements import CounterexampleSearch, branches_on_rates
 from ergodica.audit.trials import Trial, Trials, one_at_each_size, trials_for
 from ergodica.audit.verdicts import Finding, Outcome
 from ergodica.files.claims import Claim
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, run
 from ergodica.symbolic.algebra.quotients import Field
 from ergodica.symbolic.errors import ErgodicaError, InputError
-from ergodica.symbolic.formulas.balance import Rates, probability
-from ergodica.symbolic.formulas.closed_form import in_field
-from ergodica.symbolic.formulas.polynomials import Writer
+from ergodica.symbolic.fixed_size.balance import Rates, probability
+from ergodica.symbolic.fixed_size.closed_form import in_field
+from ergodica.symbolic.fixed_size.polynomials import QuotientWriter
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.text import to_text
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain, State, symbolic_chain
-from ergodica.symbolic.scope import Use
+from ergodica.symbolic.model.scope import Use
 
 _FINDINGS = 6
 
@@ -45,9 +45,9 @@ class _EquationTest:
 
     has_corners = False
 
-    def __init__(self, printed: Printed) -> None:
+    def __init__(self, printed: PrintedEquation) -> None:
         self.printed = printed
-        self.search = Search()
+        self.search = CounterexampleSearch()
         self.every: list[Instance] = []
         self.faults: dict[Any, tuple[Instance, State]] = {}
 
@@ -71,7 +71,7 @@ class _EquationTest:
 def _symbolic(expr: Expr, chain: Chain, env: dict[str, int], state: State, turn: int) -> Expr:
     value = coefficients(expr, chain.evaluator, env).get(state, 0) * turn
     field = Field([value], chain.model.symbols)
-    return Writer(field).expanded(run([value], field, field.symbol)[0])
+    return QuotientWriter(field).expanded(run([value], field, field.symbol)[0])
 
 
 def _same(a: Expr, b: Expr, chain: Chain) -> bool:
@@ -79,7 +79,9 @@ def _same(a: Expr, b: Expr, chain: Chain) -> bool:
     return not isinstance(gap, SPECIAL) and bool(gap.top.is_zero())
 
 
-def _finding(printed: Printed, found: Instance, other: State, every: list[Instance]) -> Finding:
+def _finding(
+    printed: PrintedEquation, found: Instance, other: State, every: list[Instance]
+) -> Finding:
     trial, state = found.trial, found.state
     at = {**trial.chain.model.sizes, **found.env}
     name, own = to_text(probability(other)), to_text(probability(state))
@@ -126,7 +128,9 @@ def _finding(printed: Printed, found: Instance, other: State, every: list[Instan
     return finding
 
 
-def _repairs(printed: Printed, found: Instance, other: State, every: list[Instance]) -> list[Any]:
+def _repairs(
+    printed: PrintedEquation, found: Instance, other: State, every: list[Instance]
+) -> list[Any]:
     """Edits of one term that make its coefficient right wherever the equation is stated."""
     holders = [
         (s, t)
@@ -163,7 +167,7 @@ def _repairs(printed: Printed, found: Instance, other: State, every: list[Instan
     return that_pass(edits, lambda e: right(e, [found]), right_everywhere)
 
 
-def _true_anyway(printed: Printed, trials: Trials) -> Outcome | None:
+def _true_anyway(printed: PrintedEquation, trials: Trials) -> Outcome | None:
     """A cut, or a multiple of a balance equation, is true without being that of one state."""
     if printed.differential:
         return None
@@ -180,7 +184,7 @@ def _true_anyway(printed: Printed, trials: Trials) -> Outcome | None:
 
 
 def check_equation(claim: Claim) -> Outcome:
-    printed = Printed(claim)
+    printed = PrintedEquation(claim)
     named = [printed.state] if printed.state else []
     trials = trials_for(claim, [printed.statement, *named], printed.indices)
 
@@ -194,7 +198,7 @@ def check_equation(claim: Claim) -> Outcome:
         return as_read(_compared(printed, trials))
 
 
-def _stray_term(printed: Printed, trials: Trials) -> Outcome | None:
+def _stray_term(printed: PrintedEquation, trials: Trials) -> Outcome | None:
     """A rate that has lost its probability."""
     model = printed.claim.model
     for _, term in terms_of(printed.net):
@@ -217,7 +221,7 @@ def _stray_term(printed: Printed, trials: Trials) -> Outcome | None:
     return None
 
 
-def _compared(printed: Printed, trials: Trials) -> Outcome:
+def _compared(printed: PrintedEquation, trials: Trials) -> Outcome:
     claim, test = printed.claim, _EquationTest(printed)
 
     def prove() -> proofs.Attempt:

@@ -11,27 +11,27 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
-from ergodica.api.result import json_input, point_text
 from ergodica.audit import all_rates, clock
 from ergodica.audit.all_rates import Decider, Decision
 from ergodica.audit.proofs import Attempt
-from ergodica.audit.statements import Search, Tally
+from ergodica.audit.statements import CounterexampleSearch, Tally
 from ergodica.audit.trials import CHOSEN, EXTREME, OWN, PLACES, RANDOM, AtSizes, Trials
 from ergodica.audit.verdicts import Outcome
-from ergodica.symbolic import sampling
 from ergodica.symbolic.deciding.choosing import MANY_STATES, Choice
 from ergodica.symbolic.deciding.sizes import Sizes, entries_of
 from ergodica.symbolic.errors import OutOfTime
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.text import to_text
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
+from ergodica.symbolic.model import sampling
+from ergodica.symbolic.model.points import json_input, point_text
 
 # Of the sizes that are not decided, the first few and the last few are tried at extreme rates.
 _THOROUGH_FIRST, _THOROUGH_LAST = 5, 4
 
 
 class Test(all_rates.Test, Protocol):
-    search: Search
+    search: CounterexampleSearch
 
 
 class Evidence:

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ergodica.api.ranges import Range, assumptions_on
-from ergodica.audit.printed import Printed, significant
+from ergodica.audit.printed import PrintedNumber, significant
 from ergodica.audit.tables import Row, true_values
 from ergodica.numeric.grid import Grid
-from ergodica.symbolic import sampling
+from ergodica.running.ranges import Range, assumptions_on
 from ergodica.symbolic.errors import InputError
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model import sampling
+from ergodica.symbolic.model.model import Model
 
 Array = NDArray[np.float64]
 Guess = dict[str, Any]
@@ -38,20 +38,20 @@ def _log(x: Fraction) -> float:
     return math.log(x.numerator) - math.log(x.denominator)
 
 
-def _error(cell: Printed, true: Fraction | float) -> float:
+def _error(cell: PrintedNumber, true: Fraction | float) -> float:
     if isinstance(true, float) or isinstance(cell.value, float):
         return 0.0 if true == cell.value else NO_FIT
     return float(max(min((true - cell.value) / cell.unit, _LARGEST), -_LARGEST))
 
 
-def _log_ratio(cell: Printed, true: Fraction | float) -> float:
+def _log_ratio(cell: PrintedNumber, true: Fraction | float) -> float:
     if isinstance(true, float) or isinstance(cell.value, float) or true * cell.value <= 0:
         return min(abs(_error(cell, true)), _STEEP)
     ratio = true / cell.value
     return math.log1p(ratio - 1) if 0.5 < ratio < 2 else _log(ratio)
 
 
-def _suits_doubles(cell: Printed) -> bool:
+def _suits_doubles(cell: PrintedNumber) -> bool:
     if isinstance(cell.value, float) or cell.decimals is None:
         return False
     in_range = Fraction(1, _DOUBLE_RANGE) < cell.unit < _DOUBLE_RANGE

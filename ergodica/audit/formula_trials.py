@@ -7,15 +7,11 @@ from collections.abc import Iterable
 from ergodica.audit.all_rates import RegionTrial
 from ergodica.audit.limits import SpecialCase
 from ergodica.audit.rates import Entries, entry_sides
-from ergodica.audit.statements import (
-    Search,
-    comparisons,
-    is_identity,
-)
+from ergodica.audit.statements import CounterexampleSearch, comparisons, is_identity
 from ergodica.audit.trials import Trial
-from ergodica.symbolic.indices import Indices
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model.indices import Indices
+from ergodica.symbolic.model.model import Model
 
 
 class FormulaTest:
@@ -29,7 +25,7 @@ class FormulaTest:
         entries: bool = False,
         case: SpecialCase | None = None,
     ) -> None:
-        self.search = Search()
+        self.search = CounterexampleSearch()
         self._statement = statement
         self._indices = indices
         self._entries = entries

@@ -12,16 +12,12 @@ from ergodica.audit.formula_trials import FormulaTest
 from ergodica.audit.limits import SpecialCase
 from ergodica.audit.rates import rate_statement
 from ergodica.audit.refutations import refuted
-from ergodica.audit.statements import (
-    Search,
-    indices_of,
-    statement_of,
-)
+from ergodica.audit.statements import CounterexampleSearch, indices_of, statement_of
 from ergodica.audit.trials import Trial, trials_for
 from ergodica.audit.verdicts import Outcome
 from ergodica.files.claims import Claim
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.text import to_text
+from ergodica.symbolic.language.printers.text import to_text
 
 
 def check_formula(claim: Claim) -> Outcome:
@@ -50,6 +46,6 @@ def check_formula(claim: Claim) -> Outcome:
     with clock.completing(as_read):
         outcome = Evidence(trials, test).weigh(prove if provable else None)
         if outcome is None:
-            first = next(Search().failures(statement, indices, each()))
+            first = next(CounterexampleSearch().failures(statement, indices, each()))
             outcome = refuted(claim, trials, statement, indices, each, first)
     return as_read(outcome)

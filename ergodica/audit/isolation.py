@@ -27,7 +27,7 @@ from ergodica.audit.claims import check_claim, cut_short
 from ergodica.audit.verdicts import Outcome
 from ergodica.files.claims import Paper
 from ergodica.files.notices import InputWarning
-from ergodica.garbage import collect_rarely
+from ergodica.running.garbage import collect_rarely
 from ergodica.symbolic import limits, progress
 
 _GRACE = 2.0  # seconds in which a claim that is out of time may still end by itself

@@ -10,13 +10,11 @@ from typing import Any
 
 from flint import fmpq
 
-from ergodica.api.ranges import number
-from ergodica.api.result import point_text
 from ergodica.audit.all_rates import RegionTrial
 from ergodica.audit.trials import Trial
 from ergodica.files.claims import Claim
 from ergodica.files.models import load, locate
-from ergodica.symbolic import reading, sampling
+from ergodica.running.ranges import number
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, Infinite
 from ergodica.symbolic.algebra.circuit import Node
@@ -26,14 +24,16 @@ from ergodica.symbolic.deciding.inequalities import SIGNS
 from ergodica.symbolic.deciding.integers import slots_of
 from ergodica.symbolic.deciding.unknowns import NotDecided, powers_of, used_in
 from ergodica.symbolic.errors import InputError, LimitError, SymbolError, unknown
-from ergodica.symbolic.formulas.shared import symbol_tree
+from ergodica.symbolic.fixed_size.shared_parts import symbol_tree
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain
 from ergodica.symbolic.markov.long_run import LongRun
 from ergodica.symbolic.markov.measures import Measures
-from ergodica.symbolic.model import Model
-from ergodica.symbolic.scope import Use
+from ergodica.symbolic.model import checked, sampling
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.points import point_text
+from ergodica.symbolic.model.scope import Use
 
 _STATES = 80  # of a chain whose limit is taken
 _FAR = Fraction(10**100)
@@ -99,7 +99,7 @@ class SpecialCase:
     def __init__(self, claim: Claim, statement: Expr, indices: list[str]) -> None:
         model, self.claim = claim.model, claim
         self.limit = None
-        for key, end in reading.table(claim.fields.get("limit"), claim.at("limit")).items():
+        for key, end in checked.table(claim.fields.get("limit"), claim.at("limit")).items():
             name = model.spelt(key, claim.at("limit"))[0]
             if name not in model.symbols:
                 raise unknown("parameter", name, model.symbols, claim.at("limit"))
@@ -112,8 +112,8 @@ class SpecialCase:
             else None
         )
         self.match = {
-            k: reading.setting(v, at)
-            for k, v, at in reading.named(claim.fields.get("match"), claim.at("match"))
+            k: checked.setting(v, at)
+            for k, v, at in checked.named(claim.fields.get("match"), claim.at("match"))
         }
         for value in self.match.values():
             for expr in value if isinstance(value, tuple) else [value]:
@@ -169,7 +169,7 @@ class SpecialCase:
 
     def _reaches_the_limit(self, chain: Chain, name: str, infinite: bool) -> bool:
         """The assumptions must still hold as the parameter runs off, the others staying put."""
-        stated = reading.expressions(self.claim.fields.get("assume"), self.claim.at("assume"))
+        stated = checked.expressions(self.claim.fields.get("assume"), self.claim.at("assume"))
         parts = [p for c in (*self.claim.model.assume, *stated) for p in tree.conjuncts(c)]
         on_it = [part for part in parts if name in chain.model.depends_on(part)]
         far = chain.model.set({name: _FAR if infinite else 1 / _FAR}) if on_it else chain.model

@@ -7,9 +7,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from ergodica.api.ranges import Range, read_over
-from ergodica.api.result import point_text
-from ergodica.api.searching import (
+from ergodica.audit import clock, printed
+from ergodica.audit.printed import PrintedNumber
+from ergodica.audit.printed_optimum import PrintedOptimum, UndecidedError, nearest
+from ergodica.audit.tables import Row, judge_cells, marked, read_sheet, rows_of
+from ergodica.audit.verdicts import VERDICTS, Finding, Outcome, worst
+from ergodica.files.claims import Claim
+from ergodica.files.tables import PrintedTable
+from ergodica.numeric.optimize.plain import NoStepError
+from ergodica.numeric.optimize.problem import ATTAINED, Found
+from ergodica.numeric.optimize.ranking import Ranking
+from ergodica.numeric.optimize.settling import DIGITS
+from ergodica.running.ranges import Range, read_over
+from ergodica.running.searching import (
     METHODS,
     Job,
     candidates,
@@ -18,22 +28,13 @@ from ergodica.api.searching import (
     search_among,
     untied,
 )
-from ergodica.api.workers import Workers
-from ergodica.audit import clock, printed
-from ergodica.audit.printed import Printed
-from ergodica.audit.printed_optimum import PrintedOptimum, UndecidedError, nearest
-from ergodica.audit.tables import Row, judge_cells, marked, read_sheet, rows_of
-from ergodica.audit.verdicts import VERDICTS, Finding, Outcome, worst
-from ergodica.files.claims import Claim
-from ergodica.files.tables import Table
-from ergodica.numeric.optimize.plain import NoStepError
-from ergodica.numeric.optimize.problem import ATTAINED, Found
-from ergodica.numeric.optimize.ranking import Ranking
-from ergodica.numeric.optimize.settling import DIGITS
-from ergodica.symbolic import progress, reading
+from ergodica.running.workers import Workers
+from ergodica.symbolic import progress
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language.names import canonical
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model import checked
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.points import point_text
 
 _COUNTS = ("iteration", "iterations")
 _STARTS = 9
@@ -56,29 +57,31 @@ def _job(claim: Claim, model: Model, ranges: Sequence[Range]) -> tuple[Job, list
         raise InputError(error.line, claim.place) from None
 
 
-def _digits(cells: Sequence[Printed]) -> int:
+def _digits(cells: Sequence[PrintedNumber]) -> int:
     """A fraction claims more digits than it has."""
     lengths = (len(cell.text) + (DIGITS if cell.decimals is None else 0) for cell in cells)
     return max(DIGITS, max(lengths, default=0) + _SPARE_DIGITS)
 
 
-def _sheet(claim: Claim) -> Table:
+def _sheet(claim: Claim) -> PrintedTable:
     """The claim's table, or the one row that its `at` stands for."""
     if "table" in claim.fields:
         return read_sheet(claim)
-    at = reading.table(claim.fields.get("at"), claim.at("at"))
+    at = checked.table(claim.fields.get("at"), claim.at("at"))
     if not at:
         raise InputError("say what the optimum is, with 'at' or 'table'", claim.place)
-    return Table(str(claim.place), list(at), [(1, [str(value) for value in at.values()])])
+    return PrintedTable(str(claim.place), list(at), [(1, [str(value) for value in at.values()])])
 
 
-def _columns(table: Table, keep: Sequence[str]) -> Table:
+def _columns(table: PrintedTable, keep: Sequence[str]) -> PrintedTable:
     places = [table.header.index(heading) for heading in keep]
     rows = [(line, [cells[k] for k in places]) for line, cells in table.rows]
-    return Table(table.file, [heading.rstrip("* ") for heading in keep], rows)
+    return PrintedTable(table.file, [heading.rstrip("* ") for heading in keep], rows)
 
 
-def _searched(claim: Claim, row: Row, stated: Mapping[str, Printed], digits: int) -> PrintedOptimum:
+def _searched(
+    claim: Claim, row: Row, stated: Mapping[str, PrintedNumber], digits: int
+) -> PrintedOptimum:
     """The search starts as `optimize` would, and from the printed point too."""
     ranges = _ranges(claim, row.model)
     continuous = [r for r in ranges if r.kind != "size" and not r.listed]
@@ -138,7 +141,7 @@ def _count(claim: Claim, row: Row, found: Found, count: str) -> list[Finding]:
 
 
 def _check_row(
-    claim: Claim, row: Row, stated: dict[str, Printed], results: Row, count: str
+    claim: Claim, row: Row, stated: dict[str, PrintedNumber], results: Row, count: str
 ) -> tuple[list[Finding], str]:
     """The findings, and what could not be settled."""
     digits = _digits([*stated.values(), *(cell for _, cell in results.cells.values())])

@@ -11,7 +11,7 @@ from fractions import Fraction
 from typing import Any
 
 from ergodica.audit.verdicts import Finding
-from ergodica.numeric import precise
+from ergodica.numeric.floats import right_digits
 from ergodica.symbolic.algebra import rationals
 from ergodica.symbolic.algebra.arithmetic import Infinite
 from ergodica.symbolic.errors import InputError, Place, UndefinedError
@@ -25,7 +25,7 @@ _PLACES = {1: "one place", 2: "two places", 3: "three places"}
 
 
 @dataclass(frozen=True)
-class Printed:
+class PrintedNumber:
     """`0.900` has `decimals` 3. A fraction such as `8/15`, or `inf`, is exact and has None."""
 
     text: str
@@ -53,27 +53,27 @@ class Printed:
         return "last-digit" if gap <= self.unit * (1 + _TIE) else "refuted"
 
 
-def read_printed(cell: Any, place: Place) -> Printed:
+def read_printed(cell: Any, place: Place) -> PrintedNumber:
     text = str(cell).strip()
     body = text.replace("−", "-").replace("–", "-")
     body = re.sub(r"\s*(?:×|x|\\times|·)\s*10\^\{?(-?[0-9]+)\}?$", r"e\1", body)
     sign, body = (-1, body[1:].lstrip()) if body.startswith("-") else (1, body.removeprefix("+"))
     if body.lower() in ("inf", "∞", "infinity"):
-        return Printed(text, sign * math.inf, None)
+        return PrintedNumber(text, sign * math.inf, None)
     if (ratio := re.fullmatch(r"([0-9]+)/(0*[1-9][0-9]*)", body)) is not None:
-        return Printed(text, sign * decimal(ratio[1], place) / decimal(ratio[2], place), None)
+        return PrintedNumber(text, sign * decimal(ratio[1], place) / decimal(ratio[2], place), None)
     if not re.fullmatch(NUMBER, body):
         raise InputError(f"'{text[:40]}' is not a number; correct it, or leave it empty", place)
     value = sign * decimal(body, place)
     mantissa, _, exponent = body.lower().partition("e")
-    return Printed(text, value, len(mantissa.partition(".")[2]) - int(exponent or 0))
+    return PrintedNumber(text, value, len(mantissa.partition(".")[2]) - int(exponent or 0))
 
 
 def true_value(value: Any) -> Fraction | float:
     """Of a settled value: a fraction, or a float if it is infinite or undefined."""
     if isinstance(value, Infinite | UndefinedError):
-        return precise.to_float(value)
-    return rationals.to_fraction(precise.to_rational(value))
+        return right_digits.to_float(value)
+    return rationals.to_fraction(right_digits.to_rational(value))
 
 
 def fixed(value: Fraction, decimals: int) -> str:
@@ -93,14 +93,14 @@ def significant(value: Fraction | float, digits: int) -> str:
     return fixed(value, digits - 1 - _magnitude(value)) if value else "0"
 
 
-def like(printed: Printed, true: Fraction | float) -> str:
+def like(printed: PrintedNumber, true: Fraction | float) -> str:
     """The true value with no fewer decimals and no fewer digits than the printed one."""
     if isinstance(true, float) or printed.decimals is None or true == 0:
         return significant(true, 12)
     return fixed(true, max(printed.decimals, len(printed.digits) - 1 - _magnitude(true)))
 
 
-def slip(printed: Printed, true: Fraction | float) -> str:
+def slip(printed: PrintedNumber, true: Fraction | float) -> str:
     """The likely cause of a wrong number, or nothing."""
     decimals, digits = printed.decimals, printed.digits
     if isinstance(true, float) or decimals is None or true == 0:
@@ -118,7 +118,7 @@ def slip(printed: Printed, true: Fraction | float) -> str:
         return ""
 
     def right(places: int) -> str:
-        return Printed(fixed(true, places), true, places).digits
+        return PrintedNumber(fixed(true, places), true, places).digits
 
     def dropped(long: str, short: str) -> str | None:
         return next((c for k, c in enumerate(long[:-1]) if long[:k] + long[k + 1 :] == short), None)
@@ -148,7 +148,7 @@ def _gap(a: Fraction | float, b: Fraction | float) -> float:
 
 
 def judge(
-    printed: Printed, true: Fraction | float, quantity: str, at: dict[str, Any]
+    printed: PrintedNumber, true: Fraction | float, quantity: str, at: dict[str, Any]
 ) -> Finding | None:
     """None if the printed number is right."""
     verdict = printed.verdict(true)

@@ -12,16 +12,17 @@ from ergodica.audit.rates import state_of
 from ergodica.audit.statements import indices_of, statement_of
 from ergodica.audit.trials import Trial, sign_of
 from ergodica.files.claims import Claim
-from ergodica.symbolic import progress, reading
+from ergodica.symbolic import progress
 from ergodica.symbolic.algebra import circuit, derivatives
 from ergodica.symbolic.algebra.arithmetic import substituted
 from ergodica.symbolic.algebra.circuit import Node
 from ergodica.symbolic.deciding.unknowns import NotDecided
 from ergodica.symbolic.errors import InputError
-from ergodica.symbolic.evaluate import Evaluator, compiled, known_integer
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr, is_probability
 from ergodica.symbolic.markov.chain import State
+from ergodica.symbolic.model import checked
+from ergodica.symbolic.model.evaluate import Evaluator, compiled, known_integer
 
 _DERIVATIVE = re.compile(r"\s*(?:d\s*(P\[[^]]*\])\s*/\s*dt_?|P'(\[[^]]*\]))\s*(?===)")
 
@@ -98,7 +99,7 @@ class Instance:
         return [s for s in states if not self.trial.equal(self.row.get(s, 0), derived.get(s, 0))]
 
 
-class Printed:
+class PrintedEquation:
     """One printed equation, as `net`: the right side less the left, or the rate of change."""
 
     def __init__(self, claim: Claim) -> None:
@@ -124,7 +125,7 @@ class Printed:
         self.shown = (
             tree.compare(tree.call("ddt", left_side), "==", right_side) if found else self.statement
         )
-        self.assume = reading.expressions(claim.fields.get("assume"), claim.at("assume"))
+        self.assume = checked.expressions(claim.fields.get("assume"), claim.at("assume"))
         if self.state is None and not any(map(is_probability, self.net.walk())):
             raise InputError(
                 "a balance equation has probabilities P[...] in it", claim.at("equation")

@@ -13,21 +13,22 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
-from ergodica.api.ranges import Range
-from ergodica.api.result import json_double, json_input, point_text
-from ergodica.api.searching import Job, search_among
-from ergodica.api.workers import Workers
 from ergodica.audit import printed
-from ergodica.audit.printed import Printed
+from ergodica.audit.printed import PrintedNumber
 from ergodica.audit.verdicts import Finding
-from ergodica.numeric import comparison, precise
+from ergodica.numeric import comparison
 from ergodica.numeric.comparison import Quantity
-from ergodica.numeric.optimize.problem import ATTAINED, Found, Variable
+from ergodica.numeric.floats import right_digits
+from ergodica.numeric.optimize.problem import ATTAINED, Found, VariedParameter
 from ergodica.numeric.optimize.ranking import Ranking
 from ergodica.numeric.optimize.settling import at_point
-from ergodica.symbolic import sampling
+from ergodica.running.ranges import Range
+from ergodica.running.searching import Job, search_among
+from ergodica.running.workers import Workers
 from ergodica.symbolic.errors import InputError, Place
-from ergodica.symbolic.language.text import to_text
+from ergodica.symbolic.language.printers.text import to_text
+from ergodica.symbolic.model import sampling
+from ergodica.symbolic.model.points import json_double, json_input, point_text
 
 _HALF = Fraction(1, 2)
 _SHOWN_DIGITS = (6, 9, 15)  # of a better point: the first at which it is still better
@@ -38,7 +39,7 @@ class UndecidedError(Exception):
     """Why a printed optimum can be neither confirmed nor refuted."""
 
 
-def nearest(given: Range | Variable, value: Fraction | float) -> Fraction | float:
+def nearest(given: Range | VariedParameter, value: Fraction | float) -> Fraction | float:
     """To `value`, between the bounds."""
     value = value if given.low is None else max(value, given.low)
     return value if given.high is None else min(value, given.high)
@@ -51,7 +52,7 @@ def _roundings(value: Fraction, digits: int) -> list[Fraction]:
     return [near] if near == value else [near, near + (cell.unit if near < value else -cell.unit)]
 
 
-def _listed_value(cell: Printed, values: Sequence[Any]) -> Any:
+def _listed_value(cell: PrintedNumber, values: Sequence[Any]) -> Any:
     """The value that is printed, or the only one that rounds to its two or more digits."""
     if cell.value in values:
         return values[values.index(cell.value)]
@@ -59,7 +60,7 @@ def _listed_value(cell: Printed, values: Sequence[Any]) -> Any:
     return rounding.pop() if len(rounding) == 1 and len(cell.digits) > 1 else None
 
 
-def _outside(given: Range, cell: Printed) -> str:
+def _outside(given: Range, cell: PrintedNumber) -> str:
     """Why the printed value is none of the range's, if it is not."""
     value, name = cell.value, f"{given.name} = {cell.text}"
     if given.kind == "size" and not isinstance(value, float) and value.denominator != 1:
@@ -85,7 +86,7 @@ class PrintedOptimum:
     ranges: Sequence[Range]
     found: Sequence[Found]
     ranking: Ranking
-    stated: Mapping[str, Printed]
+    stated: Mapping[str, PrintedNumber]
     at: dict[str, Any]
 
     def __post_init__(self) -> None:
@@ -280,7 +281,7 @@ class PrintedOptimum:
             "better": {k: x if isinstance(x, int) else float(x) for k, x in best.point.items()},
             "objective": json_double(objective)
             if isinstance(objective, float)
-            else precise.digits_text(objective, precise.DOUBLE_DIGITS),
+            else right_digits.digits_text(objective, right_digits.DOUBLE_DIGITS),
         }
         plain = {k: _roundings(best.exact[k], _SHOWN_DIGITS[0])[0] for k in self._varied}
         computed = self._text(shown.exact if shown else {**best.point, **plain})

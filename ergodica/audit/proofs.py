@@ -13,25 +13,25 @@ from ergodica.audit.verdicts import Derived
 from ergodica.files.claims import Claim
 from ergodica.symbolic.deciding.integers import slots_of
 from ergodica.symbolic.deciding.sizes import Sizes
-from ergodica.symbolic.deriver.cover import one_level, solution_of
 from ergodica.symbolic.errors import ErgodicaError
-from ergodica.symbolic.evaluate import Evaluator
-from ergodica.symbolic.general.equations import general_equations
-from ergodica.symbolic.general.measures import as_sums
-from ergodica.symbolic.general.prover import (
+from ergodica.symbolic.every_size.derive.cover import one_level, solution_of
+from ergodica.symbolic.every_size.equations import general_equations
+from ergodica.symbolic.every_size.measures import as_sums
+from ergodica.symbolic.every_size.prove.prover import (
     NoProof,
     prove_equation,
     prove_identity,
     prove_statement,
 )
-from ergodica.symbolic.general.samples import check_states, small_samples
-from ergodica.symbolic.general.solution import Solution
-from ergodica.symbolic.general.system import System, all_levels
-from ergodica.symbolic.indices import Indices
+from ergodica.symbolic.every_size.system.samples import check_states, small_samples
+from ergodica.symbolic.every_size.system.solution import GeneralSolution
+from ergodica.symbolic.every_size.system.system import System, all_levels
+from ergodica.symbolic.every_size.terms.context import BeyondMethod, Point, Split
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr, is_probability
 from ergodica.symbolic.markov.chain import State
-from ergodica.symbolic.terms.context import Point, Split, Unable
+from ergodica.symbolic.model.evaluate import Evaluator
+from ergodica.symbolic.model.indices import Indices
 
 _SHARE = (
     0.6  # of a claim's time that the prover may use; the rest is for deciding it at fixed sizes
@@ -68,8 +68,8 @@ def _shared(claim: Claim, trials: Trials, name: str, make: Callable[[], Any]) ->
         try:
             claim.shared[key] = make()
         except ErgodicaError as error:
-            claim.shared[key] = Unable(error.message)
-    if isinstance(claim.shared[key], Unable):
+            claim.shared[key] = BeyondMethod(error.message)
+    if isinstance(claim.shared[key], BeyondMethod):
         raise claim.shared[key]
     return claim.shared[key]
 
@@ -78,13 +78,15 @@ def _one_level(claim: Claim, trials: Trials) -> System:
     def make() -> System:
         system = one_level(trials.model, trials.premises.abstract, _negative(trials.premises))
         if unset := system.fixed.keys() - trials.model.fixed:
-            raise Unable(f"the distribution is not known for every {' and '.join(sorted(unset))}")
+            raise BeyondMethod(
+                f"the distribution is not known for every {' and '.join(sorted(unset))}"
+            )
         return system
 
     return _shared(claim, trials, "one level", make)
 
 
-def _solution(claim: Claim, trials: Trials) -> Solution:
+def _solution(claim: Claim, trials: Trials) -> GeneralSolution:
     return _shared(claim, trials, "solution", lambda: solution_of(_one_level(claim, trials)))
 
 
@@ -127,7 +129,7 @@ def _attempt(
 
 def formula_attempt(claim: Claim, trials: Trials, statement: Expr, indices: Indices) -> Attempt:
     def prove(given: list[Expr], apart: dict[str, Expr]) -> list[Point]:
-        with suppress(Unable, Split):
+        with suppress(BeyondMethod, Split):
             return prove_identity(_one_level(claim, trials), statement, given, apart)
         return prove_statement(_solution(claim, trials), statement, given, apart)
 

@@ -10,16 +10,16 @@ from flint import fmpq
 from ergodica.audit.all_rates import RegionTrial
 from ergodica.audit.trials import Trial
 from ergodica.files.claims import Claim
-from ergodica.symbolic import reading
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.errors import InputError
-from ergodica.symbolic.formulas.balance import Rates
+from ergodica.symbolic.fixed_size.balance import Rates
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.text import to_text
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import symbolic_chain
-from ergodica.symbolic.model import Model
-from ergodica.symbolic.scope import Use
+from ergodica.symbolic.model import checked
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.scope import Use
 
 
 def state_of(claim: Claim, key: str, indices: list[str]) -> Expr:
@@ -29,10 +29,10 @@ def state_of(claim: Claim, key: str, indices: list[str]) -> Expr:
         text[2:-1]
         if text.startswith("P[")
         else text[1:-1]
-        if len(reading.split_list(text)) < len(claim.model.variables)
+        if len(checked.split_list(text)) < len(claim.model.variables)
         else text
     )
-    state = reading.expression(f"P[{inner}]", claim.at(key))
+    state = checked.expression(f"P[{inner}]", claim.at(key))
     claim.model.scope.check(state, Use.DISTRIBUTION, indices)
     return state
 
@@ -42,7 +42,7 @@ def rate_statement(claim: Claim, indices: list[str]) -> Expr:
         raise InputError(
             'give the two states, as in from = "0, n" and to = "0, n + 1"', claim.place
         )
-    rate = reading.expression(claim.fields["rate"], claim.at("rate"))
+    rate = checked.expression(claim.fields["rate"], claim.at("rate"))
     claim.model.scope.check(rate, Use.CONSTANT, indices)
     ends = [arg for key in ("from", "to") for arg in state_of(claim, key, indices).args]
     return tree.compare(tree.index("Q", *ends), "==", rate)

@@ -16,32 +16,28 @@ from ergodica.audit.formula_trials import FormulaTest
 from ergodica.audit.limits import Special
 from ergodica.audit.rates import Entries
 from ergodica.audit.repairs import Editor, Repair, that_pass, written_out
-from ergodica.audit.statements import (
-    Counterexample,
-    Search,
-    indices_of,
-    statement_of,
-)
+from ergodica.audit.statements import Counterexample, CounterexampleSearch, indices_of, statement_of
 from ergodica.audit.trials import Trial, Trials, one_at_each_size, trials_for
 from ergodica.audit.verdicts import Derived, Finding, Outcome
 from ergodica.files.claims import Claim
-from ergodica.numeric import precise
-from ergodica.symbolic import limits, reading, sampling
+from ergodica.numeric.floats import right_digits
+from ergodica.symbolic import limits
 from ergodica.symbolic.algebra import rationals
 from ergodica.symbolic.algebra.arithmetic import SPECIAL
 from ergodica.symbolic.algebra.circuit import Node
 from ergodica.symbolic.errors import ErgodicaError, InputError, LimitError, UndefinedError
-from ergodica.symbolic.evaluate import Evaluator
-from ergodica.symbolic.formulas.closed_form import Deriver
-from ergodica.symbolic.indices import Indices
+from ergodica.symbolic.fixed_size.closed_form import ClosedForms
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.parser import parse
-from ergodica.symbolic.language.text import to_text
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import symbolic_chain
 from ergodica.symbolic.markov.measures import Measures
-from ergodica.symbolic.model import Model
-from ergodica.symbolic.scope import Use
+from ergodica.symbolic.model import checked, sampling
+from ergodica.symbolic.model.evaluate import Evaluator
+from ergodica.symbolic.model.indices import Indices
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.scope import Use
 
 _KNOWN = 8  # counterexamples on which an edit is tried first
 
@@ -50,7 +46,7 @@ def value_texts(value: Any, fraction: bool = True) -> tuple[str, str]:
     """An exact value as text, and to ten digits."""
     if isinstance(value, UndefinedError):
         return "undefined", f"undefined ({value.message})"
-    rounded = printed.significant(printed.true_value(precise.of_exact([value], 20)[0]), 10)
+    rounded = printed.significant(printed.true_value(right_digits.of_exact([value], 20)[0]), 10)
     if isinstance(value, (Node, *SPECIAL)):
         return rounded, rounded
     exact = Accuracy(exact=True).text(rationals.to_fraction(value))
@@ -92,7 +88,7 @@ def right_formula(found: Counterexample, model: Model) -> str:
         with limits.limits(states=200):
             chain = symbolic_chain(model)
             measure = Measures(chain).value(tree.div(left, anchor), found.env)
-            deriver = Deriver(chain, [measure])
+            deriver = ClosedForms(chain, [measure])
             formula = deriver.formula(measure)
             deriver.write([formula])
     except ErgodicaError:
@@ -149,11 +145,11 @@ def _repairs(
     """
 
     def quick(edited: Expr) -> bool:
-        search = Search()
+        search = CounterexampleSearch()
         return all(search.failure(edited, c.trial, c.env) is None for c in known)
 
     def full(edited: Expr, own: Indices = indices) -> bool:
-        search = Search()
+        search = CounterexampleSearch()
         if any(search.failures(edited, own, one_at_each_size(trials()))):
             return False
         if not search.instances or any(tally.doubt for tally in search.tallies.values()):
@@ -210,10 +206,13 @@ def _inherited(claim: Claim, known: list[Counterexample]) -> str:
             with suppress(InputError):
                 indices = indices_of(other)
                 statement = statement_of(other, "formula", indices)
-                assume = reading.expressions(other.fields.get("assume"), other.at("assume"))
+                assume = checked.expressions(other.fields.get("assume"), other.at("assume"))
                 comparable = [c for c in telling if sampling.holds(c.trial.chain.model, assume)]
                 theirs = [
-                    {factor(f) for f in Search().failures(statement, indices, [c.trial])}
+                    {
+                        factor(f)
+                        for f in CounterexampleSearch().failures(statement, indices, [c.trial])
+                    }
                     for c in comparable
                 ]
                 matches = [
@@ -254,7 +253,7 @@ def refuted(
 
     with suppress(LimitError):  # the verdict stands even if there is no time left for advice
         failing = itertools.groupby(
-            Search().failures(statement, indices, each()), lambda c: id(c.trial.chain)
+            CounterexampleSearch().failures(statement, indices, each()), lambda c: id(c.trial.chain)
         )
         known = [next(group) for _, group in itertools.islice(failing, 4 * _KNOWN)]
         some = known[:: len(known) // _KNOWN or 1]

@@ -9,10 +9,10 @@ from typing import Any
 from ergodica.symbolic import progress
 from ergodica.symbolic.errors import InputError, LimitError, OutOfTime
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.text import to_text
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model import Model
-from ergodica.symbolic.scope import Use
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.scope import Use
 
 _OFFERED = 3
 _EDITS = 6000

@@ -7,21 +7,23 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from ergodica.api.result import point_text
 from ergodica.audit.trials import RANDOM, Trial, sign_of
 from ergodica.files.claims import Claim
-from ergodica.numeric import precise
-from ergodica.symbolic import progress, reading
+from ergodica.numeric.floats import right_digits
+from ergodica.symbolic import progress
 from ergodica.symbolic.algebra.circuit import Node
 from ergodica.symbolic.deciding.inequalities import SIGNS
 from ergodica.symbolic.deciding.sizes import entries_of
 from ergodica.symbolic.errors import DivisionByZero, InputError, UndefinedError
-from ergodica.symbolic.indices import Indices
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.text import to_text
+from ergodica.symbolic.language.operators import MEASURES
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model import Model
-from ergodica.symbolic.scope import MEASURES, Use
+from ergodica.symbolic.model import checked as reading
+from ergodica.symbolic.model.indices import Indices
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.points import point_text
+from ergodica.symbolic.model.scope import Use
 
 
 def indices_of(claim: Claim) -> Indices:
@@ -107,7 +109,7 @@ class Tally:
 
 
 @dataclass
-class Search:
+class CounterexampleSearch:
     """The search for a counterexample. `tallies` has what it has seen, by the sizes' entries."""
 
     tallies: dict[tuple[int, ...], Tally] = field(default_factory=dict)
@@ -182,7 +184,7 @@ class Search:
 
 def _why_undefined(side: Any) -> UndefinedError | None:
     if isinstance(side, Node):
-        (side,) = precise.of_exact([side], 1)
+        (side,) = right_digits.of_exact([side], 1)
     return side if isinstance(side, UndefinedError) else None
 
 

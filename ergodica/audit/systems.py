@@ -8,23 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from ergodica.api import request
 from ergodica.audit.all_rates import RegionTrial
 from ergodica.audit.evidence import Evidence
-from ergodica.audit.printed_equations import AnyTrial, Instance, Printed
+from ergodica.audit.printed_equations import AnyTrial, Instance, PrintedEquation
 from ergodica.audit.refutations import value_texts
-from ergodica.audit.statements import Search
+from ergodica.audit.statements import CounterexampleSearch
 from ergodica.audit.trials import Trial, trials_for
 from ergodica.audit.verdicts import Finding, Outcome
 from ergodica.files.claims import Claim
-from ergodica.numeric.arrays.vectors import double
-from ergodica.symbolic import reading, sampling
+from ergodica.numeric.chains.vectors import double
+from ergodica.running import request
 from ergodica.symbolic.errors import unknown
-from ergodica.symbolic.formulas.balance import probability
+from ergodica.symbolic.fixed_size.balance import probability
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.text import to_text
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import State
+from ergodica.symbolic.model import checked, sampling
 
 _LISTED = 8
 _DENSE = 300
@@ -73,7 +73,7 @@ def _leaks(distinct: list[Instance], trial: AnyTrial) -> dict[State, Any]:
     return {state: total for state, total in sums.items() if not trial.equal(total, 0)}
 
 
-def _faults(equations: list[Printed], trial: Trial) -> list[Finding]:
+def _faults(equations: list[PrintedEquation], trial: Trial) -> list[Finding]:
     chain, at = trial.chain, dict(trial.chain.model.sizes)
     instances = [
         i for e in equations if sampling.holds(chain.model, e.assume) for i in e.instances(trial)
@@ -132,8 +132,8 @@ class _SystemTest:
 
     has_corners = False
 
-    def __init__(self, equations: list[Printed]) -> None:
-        self.search = Search()
+    def __init__(self, equations: list[PrintedEquation]) -> None:
+        self.search = CounterexampleSearch()
         self.faults: list[Finding] = []
         self.mention = ""
         self._equations = equations
@@ -166,7 +166,7 @@ class _SystemTest:
 def check_system(claim: Claim) -> Outcome:
     """The findings are those at the claim's own sizes if it has any there, else the smallest."""
     labels = [
-        reading.string(label, claim.at("system"))
+        checked.string(label, claim.at("system"))
         for label in request.flat([claim.fields["system"]])
     ]
     others = {
@@ -176,7 +176,7 @@ def check_system(claim: Claim) -> Outcome:
     }
     for label in (label for label in labels if label not in others):
         raise unknown("equation claim", label, others, claim.at("system"))
-    equations = [Printed(others[label]) for label in labels]
+    equations = [PrintedEquation(others[label]) for label in labels]
     test, trials = _SystemTest(equations), trials_for(claim, [*map(_over_its_range, equations)])
     own = (
         t for made in trials.each_size() if made.sizes == trials.model.sizes for t in made.trials
@@ -196,7 +196,7 @@ def check_system(claim: Claim) -> Outcome:
     return outcome
 
 
-def _over_its_range(equation: Printed) -> Expr:
+def _over_its_range(equation: PrintedEquation) -> Expr:
     """As one sum, so that its thresholds can be found."""
     whole = Expr(
         "if", [tree.both(*equation.assume, equation.indices.condition), equation.net, tree.ZERO]

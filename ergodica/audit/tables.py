@@ -12,29 +12,30 @@ from typing import Any
 
 from flint import arb
 
-from ergodica.api import request
-from ergodica.api.ranges import read_range
 from ergodica.audit import printed
-from ergodica.audit.printed import Printed
+from ergodica.audit.printed import PrintedNumber
 from ergodica.audit.verdicts import Finding, Marked, Outcome, worst
 from ergodica.files import marks
 from ergodica.files.cells import heads_remarks
 from ergodica.files.claims import Claim
 from ergodica.files.notices import warn
-from ergodica.files.tables import Table, read_table
-from ergodica.numeric import precise
-from ergodica.symbolic import progress, reading
+from ergodica.files.tables import PrintedTable, read_table
+from ergodica.numeric.solvers.settled import of_model
+from ergodica.running import request
+from ergodica.running.ranges import read_range
+from ergodica.symbolic import progress
 from ergodica.symbolic.algebra.rationals import from_fraction
 from ergodica.symbolic.errors import ErgodicaError, InputError, LimitError, Place, unknown
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.names import canonical
 from ergodica.symbolic.language.parser import parse
-from ergodica.symbolic.language.text import to_text
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain
 from ergodica.symbolic.markov.measures import Measures
-from ergodica.symbolic.model import Model
-from ergodica.symbolic.scope import Use
+from ergodica.symbolic.model import checked
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.scope import Use
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Row:
 
     model: Model
     inputs: dict[str, Any]
-    cells: dict[str, tuple[Expr, Printed]]
+    cells: dict[str, tuple[Expr, PrintedNumber]]
     place: Place
     line: int
 
@@ -83,7 +84,7 @@ def _is_value(model: Model, cell: str) -> bool:
         printed.read_printed(cell, Place())
         return True
     with suppress(ErgodicaError):
-        given = reading.setting(cell, Place())
+        given = checked.setting(cell, Place())
         for expr in given if isinstance(given, tuple) else [given]:
             model.scope.check(expr, Use.CONSTANT)
         return True
@@ -98,7 +99,7 @@ def _is_words(model: Model, heading: str, cells: Sequence[str]) -> bool:
     return heads_remarks(heading) or not any(numeric)
 
 
-def _without_words(model: Model, table: Table) -> Table:
+def _without_words(model: Model, table: PrintedTable) -> PrintedTable:
     columns = list(zip(*(cells for _, cells in table.rows), strict=True))
     words = [k for k, own in enumerate(columns) if _is_words(model, table.header[k], own)]
     if len(words) == len(columns):
@@ -110,13 +111,13 @@ def _without_words(model: Model, table: Table) -> Table:
     return replace(table.only(kept), notes=tuple(notes))
 
 
-def read_sheet(claim: Claim, key: str = "table") -> Table:
+def read_sheet(claim: Claim, key: str = "table") -> PrintedTable:
     """The claim's table, with only its `columns` if it names some, or else without its remarks."""
     table = read_table(
         claim.folder / claim.text(key).replace("\\", "/"), cache(partial(_heading, claim.model))
     )
     keep = [
-        reading.string(c, claim.at("columns"))
+        checked.string(c, claim.at("columns"))
         for c in request.flat([claim.fields.get("columns", [])])
     ]
     keep = [_heading(claim.model, heading) or heading for heading in keep]
@@ -151,7 +152,7 @@ def _column(heading: str, place: Place) -> Expr:
         raise _hinted(error, heading) from None
 
 
-def rows_of(model: Model, table: Table, keep_empty: bool = False) -> list[Row]:
+def rows_of(model: Model, table: PrintedTable, keep_empty: bool = False) -> list[Row]:
     columns = [_column(text, Place(table.file, "header")) for text in table.header]
     clock = tree.name(model.scope.time)
     for column in columns:
@@ -193,7 +194,7 @@ def rows_of(model: Model, table: Table, keep_empty: bool = False) -> list[Row]:
 
 def _at_time(row: Row, measures: list[Expr], moment: Fraction, digits: int) -> list[Any]:
     """Doubles serve, unless a printed value claims more or lies near a rounding boundary."""
-    from ergodica.numeric.time.transient import Transient
+    from ergodica.numeric.solvers.time.transient import Transient
 
     chain = Chain(row.model)
     transient = Transient(chain, [*map(Measures(chain).value, measures)], [from_fraction(moment)])
@@ -218,7 +219,7 @@ def true_values(row: Row) -> list[Any]:
     measures = [expr for expr, _ in row.cells.values()]
     try:
         if (moment := row.inputs.get(row.model.scope.time)) is None:
-            values = precise.of_model(row.model, measures, digits)
+            values = of_model(row.model, measures, digits)
         else:
             values = _at_time(row, measures, moment, digits)
     except (InputError, LimitError) as error:
@@ -236,7 +237,7 @@ def judge_cells(row: Row, suffix: str = "") -> list[Finding]:
     return findings
 
 
-def marked(table: Table, findings: Sequence[Finding]) -> Marked:
+def marked(table: PrintedTable, findings: Sequence[Finding]) -> Marked:
     lines = [line for line, _ in table.rows]
     wrong = {}
     for finding in findings:

@@ -10,20 +10,20 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
-from ergodica.api.ranges import Range, assumptions_on, read_over
-from ergodica.api.result import point_text
 from ergodica.audit import clock
 from ergodica.audit.verdicts import Finding, Outcome
 from ergodica.files.claims import Claim
 from ergodica.numeric import comparison
 from ergodica.numeric.comparison import Quantity
 from ergodica.numeric.grid import Grid
-from ergodica.symbolic import reading, sampling
+from ergodica.running.ranges import Range, assumptions_on, read_over
 from ergodica.symbolic.errors import UndefinedError, unknown
-from ergodica.symbolic.language.text import to_text
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model import Model
-from ergodica.symbolic.scope import Use
+from ergodica.symbolic.model import checked, sampling
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.points import point_text
+from ergodica.symbolic.model.scope import Use
 
 Point = dict[str, Any]
 
@@ -109,7 +109,7 @@ def check_trend(claim: Claim) -> Outcome:
         raise unknown("direction", word, _DIRECTIONS, claim.at("direction"))
     first, *rest = read_over(model, claim.fields.get("over"), True, claim.at("over"))
     names, (along, inside) = [r.name for r in (*rest, first)], _along(first)
-    measure = reading.expression(claim.text("trend"), claim.at("trend"))
+    measure = checked.expression(claim.text("trend"), claim.at("trend"))
     model.scope.check(measure, Use.MEASURE if model.scope.time in names else Use.DISTRIBUTION)
     inputs = [name for name in names if name != model.scope.time]
     assumed, grid = assumptions_on(model, inputs), Grid(model, [measure], names)

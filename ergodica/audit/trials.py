@@ -11,10 +11,10 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from ergodica.api.general import function_names
 from ergodica.files.claims import Claim
-from ergodica.numeric import precise
-from ergodica.symbolic import limits, progress, reading, sampling
+from ergodica.numeric.floats import right_digits
+from ergodica.running.request import function_names
+from ergodica.symbolic import limits, progress
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import Infinite, run
 from ergodica.symbolic.algebra.balls import BALLS, UNKNOWN
@@ -33,17 +33,18 @@ from ergodica.symbolic.errors import (
     UnsettledError,
     unknown,
 )
-from ergodica.symbolic.general.samples import random_functions
-from ergodica.symbolic.indices import Indices
+from ergodica.symbolic.every_size.system.samples import random_functions
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain
 from ergodica.symbolic.markov.classes import reverse
 from ergodica.symbolic.markov.long_run import LongRun
 from ergodica.symbolic.markov.measures import Measures
-from ergodica.symbolic.model import Model
-from ergodica.symbolic.reading import Frozen
-from ergodica.symbolic.scope import Use
+from ergodica.symbolic.model import checked, sampling
+from ergodica.symbolic.model.checked import Frozen
+from ergodica.symbolic.model.indices import Indices
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.scope import Use
 
 # Where a trial's parameters come from, in the words of a verdict.
 OWN, RANDOM, CHOSEN, EXTREME = "the model's own", "random", "chosen", "extreme"
@@ -56,7 +57,7 @@ _LARGE = 300  # states from which long fractions cost seconds, so short ones are
 _COARSE = 211
 
 
-def sign_of(left: Any, right: Any) -> int | precise.NearZero | None:
+def sign_of(left: Any, right: Any) -> int | right_digits.NearZero | None:
     """Of `left - right`. `NearZero` if balls cannot tell them apart, and None without a value."""
     if isinstance(left, UndefinedError) or isinstance(right, UndefinedError):
         return None
@@ -68,9 +69,11 @@ def sign_of(left: Any, right: Any) -> int | precise.NearZero | None:
         parts = circuit.linear_parts(gap).items()
         gap = circuit.total(weight if part is None else part * weight for part, weight in parts)
     if isinstance(gap, Node):
-        (gap,) = precise.settle(lambda: run([gap], BALLS, lambda _: UNKNOWN), 3, furthest=_BITS)
-        if isinstance(gap, precise.NearZero | UndefinedError):
-            return gap if isinstance(gap, precise.NearZero) else None
+        (gap,) = right_digits.settle(
+            lambda: run([gap], BALLS, lambda _: UNKNOWN), 3, furthest=_BITS
+        )
+        if isinstance(gap, right_digits.NearZero | UndefinedError):
+            return gap if isinstance(gap, right_digits.NearZero) else None
     return int(gap > 0) - int(gap < 0)
 
 
@@ -112,7 +115,7 @@ class Trial:
 
     def equal(self, a: Any, b: Any) -> bool:
         """Exactly, or as far as balls can tell."""
-        return (sign := sign_of(a, b)) == 0 or isinstance(sign, precise.NearZero)
+        return (sign := sign_of(a, b)) == 0 or isinstance(sign, right_digits.NearZero)
 
     @cached_property
     def sources(self) -> dict[int, list[int]]:
@@ -140,7 +143,7 @@ class Premises:
 
     def __init__(self, claim: Claim) -> None:
         model, self.kept = claim.given()
-        self.assume = reading.expressions(claim.fields.get("assume"), claim.at("assume"))
+        self.assume = checked.expressions(claim.fields.get("assume"), claim.at("assume"))
         for condition in self.assume:
             model.scope.check(condition, Use.CONSTANT)
         self.abstract = function_names(claim.fields.get("abstract"))

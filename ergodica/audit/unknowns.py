@@ -6,14 +6,14 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ergodica.api.ranges import Range, read_over
-from ergodica.api.result import json_input, point_text
 from ergodica.audit.fitting import NO_FIT, Guess, Misfit, fits
 from ergodica.audit.tables import judge_cells, marked, read_sheet, rows_of
 from ergodica.audit.verdicts import Finding, Outcome, worst
 from ergodica.files.claims import Claim
+from ergodica.running.ranges import Range, read_over
 from ergodica.symbolic import progress
 from ergodica.symbolic.errors import InputError
+from ergodica.symbolic.model.points import json_input, point_text
 
 _RIGHT, _LAST_DIGIT = 0.5 + 1e-6, 1 + 1e-6  # errors in units, with room for the noise of doubles
 _PLAIN = 3  # which rounding, of 4 digits, stands for a fit that misses

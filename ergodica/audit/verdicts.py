@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from ergodica.api.result import json_input, point_text
 from ergodica.audit.repairs import Repair
 from ergodica.symbolic.errors import ErgodicaError
-from ergodica.symbolic.language.text import to_text
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import ONE, Expr
+from ergodica.symbolic.model.points import json_input, point_text
 
 # From best to worst.
 VERDICTS = ("proved", "confirmed", "last-digit", "undecided", "unreproducible", "refuted")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ergodica.garbage import collect_rarely
+from ergodica.running.garbage import collect_rarely
 
 
 def main() -> None:

@@ -6,8 +6,8 @@ import math
 import re
 
 from ergodica.exports.listing import Syntax, helpers, listing
-from ergodica.exports.names import Names
-from ergodica.exports.routines import Plan, Routine
+from ergodica.exports.names import Identifiers
+from ergodica.exports.routines import ExportPlan, Routine
 
 _SYNTAX = Syntax(
     argument="x[{}]",
@@ -158,7 +158,9 @@ def _block(head: str, lines: list[str]) -> str:
     return "\n    ".join([f"{head} {{", *lines]) + "\n}"
 
 
-def _functions(plan: Plan, routine: Routine, head: str, inputs: list[str], k: int) -> list[str]:
+def _functions(
+    plan: ExportPlan, routine: Routine, head: str, inputs: list[str], k: int
+) -> list[str]:
     """The formula in parts, and then the public function, which alone sees the user's names."""
     code, count = listing(routine.outputs, list(plan.defaults), _SYNTAX), math.prod(routine.shape)
     lines = [f"{variable} = {value};" for variable, value in code.steps]
@@ -184,10 +186,10 @@ def _functions(plan: Plan, routine: Routine, head: str, inputs: list[str], k: in
     ]
 
 
-def source(plan: Plan, stem: str) -> str:
+def source(plan: ExportPlan, stem: str) -> str:
     """Public names start with `stem`, which keeps them apart from those of the C library."""
-    arguments = Names(_reserved).each(plan.defaults)
-    names = Names(_reserved).each(f"{stem}_{routine.label}" for routine in plan.routines)
+    arguments = Identifiers(_reserved).each(plan.defaults)
+    names = Identifiers(_reserved).each(f"{stem}_{routine.label}" for routine in plan.routines)
     heads = [_head(r, names[f"{stem}_{r.label}"], arguments) for r in plan.routines]
     usage = [
         "C99. Link with -lm, and do not compile with -ffast-math. The functions are declared",

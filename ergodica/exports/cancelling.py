@@ -11,7 +11,7 @@ from typing import Any
 
 from flint import fmpq
 
-from ergodica.numeric import rounding
+from ergodica.numeric.floats import rounding
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import substituted
 from ergodica.symbolic.algebra.circuit import Node, Value

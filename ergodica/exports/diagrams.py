@@ -5,9 +5,9 @@ from __future__ import annotations
 from ergodica.exports.latex import compilable
 from ergodica.exports.names import at_sizes, one_line, title
 from ergodica.pictures.layout import Arrow, Layout, layout
-from ergodica.symbolic.language.latex import to_latex
-from ergodica.symbolic.language.text import to_text
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.language.printers.latex import to_latex
+from ergodica.symbolic.language.printers.text import to_text
+from ergodica.symbolic.model.model import Model
 
 _WIDEST = 15_000  # points; TeX's dimensions end at 16,384
 _ARROWHEAD = 7

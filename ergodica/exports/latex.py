@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from ergodica.exports.names import title
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.latex import (
+from ergodica.symbolic.language.printers.latex import (
     aligned,
     condition,
     document,
@@ -17,7 +17,7 @@ from ergodica.symbolic.language.latex import (
     to_latex,
 )
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model import Model, Rule
+from ergodica.symbolic.model.model import Model, Rule
 
 # Anything but ASCII and the accented letters and dashes that LaTeX's default fonts have.
 _MISSING = re.compile(r"[^\n -~À-ÏÑ-ÖØ-Ýß-ïñ-öø-ýÿ–—‘’“”ČčĆćŁłŃńŐőŘřŚśŠšŞşŰűŹ-ž]")

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 
 from ergodica.exports.listing import Syntax, helpers, listing
-from ergodica.exports.names import Names, one_line
-from ergodica.exports.routines import Plan, Routine
+from ergodica.exports.names import Identifiers, one_line
+from ergodica.exports.routines import ExportPlan, Routine
 from ergodica.symbolic.errors import InputError, Place
 
 _SYNTAX = Syntax(
@@ -180,14 +180,14 @@ def _quoted(text: str) -> str:
     return "'" + one_line(text).replace("'", "''") + "'"
 
 
-def _formula(plan: Plan, routine: Routine, k: int) -> str:
+def _formula(plan: ExportPlan, routine: Routine, k: int) -> str:
     code = listing(routine.outputs, list(plan.defaults), _SYNTAX)
     lines = [f"{variable} = {value};" for variable, value in code.steps]
     lines += [f"y{{{j}}} = {result};" for j, result in enumerate(code.results, 1)]
     return "\n  ".join([f"function y = eg_formula_{k}(x)", *lines]) + "\nend"
 
 
-def _dispatch(plan: Plan, outputs: list[str]) -> list[str]:
+def _dispatch(plan: ExportPlan, outputs: list[str]) -> list[str]:
     lines = []
     for k, routine in enumerate(plan.routines, 1):
         shape = list((*routine.shape, 1)[:2]) if routine.shape else []
@@ -200,9 +200,9 @@ def _dispatch(plan: Plan, outputs: list[str]) -> list[str]:
     return lines
 
 
-def function_file(plan: Plan, stem: str) -> str:
+def function_file(plan: ExportPlan, stem: str) -> str:
     """The function is named `stem`, as its file must be. No name of the user's is in the code."""
-    if Names(lambda name: name in _KEYWORDS or name in _CALLED).new(stem) != stem:
+    if Identifiers(lambda name: name in _KEYWORDS or name in _CALLED).new(stem) != stem:
         raise InputError(
             f"MATLAB names a function after its file, and cannot use '{stem[:80]}'; "
             "choose a name such as my_model.m",

@@ -6,13 +6,13 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 
-from ergodica.api.result import point_text
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.points import point_text
 
 _LONGEST = 48  # MATLAB reads 63 characters of a name
 
 
-class Names:
+class Identifiers:
     """Hands out distinct identifiers, none of which is `reserved` or starts with `_` or `eg_`.
 
     Those two beginnings are left to the generated code.

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from contextlib import suppress
 
-from ergodica.exports.names import Names, one_line, title
+from ergodica.exports.names import Identifiers, one_line, title
 from ergodica.exports.prism_terms import OR, Translator, infix, literal
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language import tree
+from ergodica.symbolic.language.operators import MEASURES
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain, symbolic_chain
-from ergodica.symbolic.model import Model, Rule
-from ergodica.symbolic.scope import MEASURES
+from ergodica.symbolic.model.model import Model, Rule
 
 # PRISM's reserved words, and those that Storm adds.
 _RESERVED = frozenset(
@@ -43,7 +43,7 @@ class _Writer:
                 self.sizes.update({f"{name}[{k}]": x for k, x in enumerate(value, 1)})
             else:
                 self.sizes[name] = value
-        self.namer = Names(_RESERVED.__contains__)
+        self.namer = Identifiers(_RESERVED.__contains__)
         self.names = self.namer.each([*self.sizes, *model.symbols, *model.scope.variables])
         self.translator = Translator(_generic(model), self.names, self.namer)
         self.term = self.translator.term
@@ -169,7 +169,7 @@ def program(model: Model, asked: Mapping[str, Expr], required: bool) -> tuple[st
     writer = _Writer(model)
     constants, module = writer.constants(), writer.module()
     properties, declarations, notes = [], [], []
-    for text, name in Names(_RESERVED.__contains__).each(asked).items():
+    for text, name in Identifiers(_RESERVED.__contains__).each(asked).items():
         try:
             question, needed = writer.measure(asked[text], name)
         except InputError as error:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
-from ergodica.exports.names import Names
+from ergodica.exports.names import Identifiers
 from ergodica.symbolic.algebra import circuit, rationals
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.errors import InputError
@@ -30,7 +30,7 @@ _INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/", "lt": "<", "le": "<=",
 
 
 @dataclass(frozen=True)
-class Term:
+class PrismText:
     text: str
     type: str  # int, double or bool
     binding: int = ATOM
@@ -39,62 +39,62 @@ class Term:
         return f"({self.text})" if self.binding < least else self.text
 
     @property
-    def number(self) -> Term:
+    def number(self) -> PrismText:
         return choice(self, literal(1), literal(0)) if self.type == "bool" else self
 
     @property
-    def truth(self) -> Term:
+    def truth(self) -> PrismText:
         if self.text in ("0", "1"):
-            return Term("true" if self.text == "1" else "false", "bool")
+            return PrismText("true" if self.text == "1" else "false", "bool")
         return self if self.type == "bool" else infix("!=", self, literal(0))
 
     @property
-    def whole(self) -> Term:
+    def whole(self) -> PrismText:
         if self.type != "double":
             return self.number
-        return Term(f"floor({self.within(ADD)} + 0.5)", "int")
+        return PrismText(f"floor({self.within(ADD)} + 0.5)", "int")
 
     @property
-    def real(self) -> Term:
+    def real(self) -> PrismText:
         """PRISM's whole numbers have 32 bits, and their powers are whole."""
         if self.type == "double":
             return self
         if self.text.isdigit():
-            return Term(self.text + ".0", "double")
-        return Term(f"1.0*{self.number.within(MUL)}", "double", MUL)
+            return PrismText(self.text + ".0", "double")
+        return PrismText(f"1.0*{self.number.within(MUL)}", "double", MUL)
 
 
-def literal(value: Fraction | int) -> Term:
+def literal(value: Fraction | int) -> PrismText:
     if value < 0:
         size = literal(-value)
-        return Term("-" + size.text, size.type, ADD)
+        return PrismText("-" + size.text, size.type, ADD)
     if value.denominator == 1 and value <= _LARGEST_INT:
-        return Term(str(value), "int")
+        return PrismText(str(value), "int")
     if not Fraction(1, 10**307) < value < 10**308:
         raise InputError("a number is past the range of PRISM's doubles; rescale the rates")
     if Fraction(repr(float(value))) != value and max(value.as_integer_ratio()) <= _LARGEST_INT:
-        return Term(f"{value.numerator}.0/{value.denominator}", "double", MUL)
-    return Term(repr(float(value)), "double")
+        return PrismText(f"{value.numerator}.0/{value.denominator}", "double", MUL)
+    return PrismText(repr(float(value)), "double")
 
 
-def _type(terms: Sequence[Term]) -> str:
+def _type(terms: Sequence[PrismText]) -> str:
     return "double" if any(term.type == "double" for term in terms) else "int"
 
 
-def infix(op: str, a: Term, b: Term) -> Term:
+def infix(op: str, a: PrismText, b: PrismText) -> PrismText:
     if op in ("&", "|"):
         level = AND if op == "&" else OR
-        return Term(f"{a.truth.within(level)} {op} {b.truth.within(level)}", "bool", level)
+        return PrismText(f"{a.truth.within(level)} {op} {b.truth.within(level)}", "bool", level)
     a, b = a.number, b.number
     if op in ("+", "-"):
-        return Term(f"{a.within(ADD)} {op} {b.within(MUL)}", _type([a, b]), ADD)
+        return PrismText(f"{a.within(ADD)} {op} {b.within(MUL)}", _type([a, b]), ADD)
     if op in ("*", "/"):
         a = a.real if op == "/" and b.type == "int" else a  # Storm may divide whole numbers
-        return Term(f"{a.within(MUL)}{op}{b.within(ATOM)}", _type([a, b]), MUL)
-    return Term(f"{a.within(ADD)} {op.replace('==', '=')} {b.within(ADD)}", "bool", COMPARE)
+        return PrismText(f"{a.within(MUL)}{op}{b.within(ATOM)}", _type([a, b]), MUL)
+    return PrismText(f"{a.within(ADD)} {op.replace('==', '=')} {b.within(ADD)}", "bool", COMPARE)
 
 
-def joined(op: str, terms: Sequence[Term]) -> Term:
+def joined(op: str, terms: Sequence[PrismText]) -> PrismText:
     """Long sums are bracketed by halves, since parsers recurse along them."""
     if len(terms) > 50:
         return infix(op, joined(op, terms[: len(terms) // 2]), joined(op, terms[len(terms) // 2 :]))
@@ -104,33 +104,33 @@ def joined(op: str, terms: Sequence[Term]) -> Term:
     return result
 
 
-def choice(test: Term, a: Term, b: Term) -> Term:
+def choice(test: PrismText, a: PrismText, b: PrismText) -> PrismText:
     kind = "bool" if a.type == b.type == "bool" else _type([a, b])
     if kind != "bool":
         a, b = a.number, b.number
-    return Term(f"{test.truth.within(OR)} ? {a.within(OR)} : {b.within(OR)}", kind, CHOICE)
+    return PrismText(f"{test.truth.within(OR)} ? {a.within(OR)} : {b.within(OR)}", kind, CHOICE)
 
 
-def _function(name: str, args: Sequence[Term]) -> Term:
+def _function(name: str, args: Sequence[PrismText]) -> PrismText:
     args = [arg.number for arg in args]
     first = args[0]
     match name:
         case "min" | "max" if len(args) > 1:
-            return Term(f"{name}({', '.join(arg.text for arg in args)})", _type(args))
+            return PrismText(f"{name}({', '.join(arg.text for arg in args)})", _type(args))
         case "min" | "max" | "hold":
             return first
         case "abs":
-            return Term(f"max({first.text}, -{first.within(ATOM)})", first.type)
+            return PrismText(f"max({first.text}, -{first.within(ATOM)})", first.type)
         case "floor" | "ceil":
-            return Term(f"{name}({first.text})", "int")
+            return PrismText(f"{name}({first.text})", "int")
         case "pow":
-            return Term(f"pow({first.real.text}, {args[1].text})", "double")
+            return PrismText(f"pow({first.real.text}, {args[1].text})", "double")
         case "sqrt":
-            return Term(f"pow({first.real.text}, 0.5)", "double")
+            return PrismText(f"pow({first.real.text}, 0.5)", "double")
         case "exp":
-            return Term(f"pow({_E}, {first.text})", "double")
+            return PrismText(f"pow({_E}, {first.text})", "double")
         case "log":
-            return Term(f"log({first.real.text}, {_E})", "double")
+            return PrismText(f"log({first.real.text}, {_E})", "double")
     raise InputError(f"PRISM has no function '{name}'; write the model without it")
 
 
@@ -141,7 +141,7 @@ class Translator:
     `formulas` the declarations of parts that tables share.
     """
 
-    def __init__(self, chain: Chain, names: Mapping[str, str], namer: Names) -> None:
+    def __init__(self, chain: Chain, names: Mapping[str, str], namer: Identifiers) -> None:
         self.chain = chain
         self.model = chain.model
         self.scope = chain.model.scope
@@ -149,7 +149,7 @@ class Translator:
         self.frozen: set[str] = set()
         self.formulas: list[str] = []
         self._namer = namer
-        self._shared: dict[Node, Term] = {}
+        self._shared: dict[Node, PrismText] = {}
         self._parts = 0
 
     @cached_property
@@ -198,22 +198,22 @@ class Translator:
         body = series.args[0]
         return (tree.substitute(body, {series.value: tree.num(k)}) for k in range(low, high + 1))
 
-    def term(self, expr: Expr) -> Term:
+    def term(self, expr: Expr) -> PrismText:
         self._parts = 0
         with suppress(InputError):  # perhaps in a branch that no state takes
             return self._term(expr, 0)
         return self._table(expr)
 
-    def _entries(self, name: str) -> list[Term]:
+    def _entries(self, name: str) -> list[PrismText]:
         values = self.model.sizes[name] if name in self.model.sizes else self.model.settings[name]
         assert isinstance(values, tuple)
         return [self._named(f"{name}[{k + 1}]") for k in range(len(values))]
 
-    def _named(self, symbol: str) -> Term:
+    def _named(self, symbol: str) -> PrismText:
         real = symbol.partition("[")[0] in self.model.settings
-        return Term(self.names[symbol], "double" if real else "int")
+        return PrismText(self.names[symbol], "double" if real else "int")
 
-    def _term(self, expr: Expr, depth: int) -> Term:
+    def _term(self, expr: Expr, depth: int) -> PrismText:
         self._parts += 1
         if self._parts > _MOST_PARTS or depth > _DEEPEST:
             raise InputError("too long to inline")
@@ -221,8 +221,8 @@ class Translator:
             return self._term(body, depth + 1)
         return self._operation(expr, depth + 1) or self._table(expr)
 
-    def _operation(self, expr: Expr, depth: int) -> Term | None:
-        def of(part: Expr) -> Term:
+    def _operation(self, expr: Expr, depth: int) -> PrismText | None:
+        def of(part: Expr) -> PrismText:
             return self._term(part, depth)
 
         args = expr.args
@@ -258,7 +258,7 @@ class Translator:
                 return result
             case "neg":
                 operand = of(args[0]).number
-                return Term("-" + operand.within(MUL), operand.type, ADD)
+                return PrismText("-" + operand.within(MUL), operand.type, ADD)
             case "inv":
                 return infix("/", literal(1), of(args[0]))
             case "pow":
@@ -269,12 +269,12 @@ class Translator:
             case "and" | "or":
                 return joined("&" if expr.op == "and" else "|", [of(a).truth for a in args])
             case "not":
-                return Term("!" + of(args[0]).truth.within(ATOM), "bool", NOT)
+                return PrismText("!" + of(args[0]).truth.within(ATOM), "bool", NOT)
             case "if":
                 return choice(*map(of, args))
         return None
 
-    def _table(self, expr: Expr) -> Term:
+    def _table(self, expr: Expr) -> PrismText:
         """Cases for the states reached. Those in which `expr` has no value cannot be using it."""
         needed, evaluator = self.needs(tree.free_names(expr)), self.chain.evaluator
         used = [k for k, name in enumerate(self.scope.variables) if name in needed]
@@ -289,11 +289,11 @@ class Translator:
         variables = [self._named(self.scope.variables[k]) for k in used]
         return _cases(terms, variables) if terms else literal(0)
 
-    def _circuits(self, values: list[Value]) -> list[Term]:
+    def _circuits(self, values: list[Value]) -> list[PrismText]:
         nodes, written = circuit.ordered(values), dict(self._shared)
         uses = Counter(a for node in nodes for a in node.args if isinstance(a, Node))
 
-        def of(value: Value) -> Term:
+        def of(value: Value) -> PrismText:
             if isinstance(value, Node):
                 return written[value]
             return literal(rationals.to_fraction(value))
@@ -309,12 +309,12 @@ class Translator:
             if len(term.text) > (30 if uses[node] > 1 else 200):
                 name = self._namer.new(f"part{len(self.formulas) + 1}")
                 self.formulas.append(f"formula {name} = {term.text};")
-                term = self._shared[node] = Term(name, term.type)
+                term = self._shared[node] = PrismText(name, term.type)
             written[node] = term
         return [of(value) for value in values]
 
 
-def _cases(terms: Mapping[State, Term], variables: Sequence[Term]) -> Term:
+def _cases(terms: Mapping[State, PrismText], variables: Sequence[PrismText]) -> PrismText:
     """A balanced tree of choices."""
     if len(set(terms.values())) == 1:
         return next(iter(terms.values()))

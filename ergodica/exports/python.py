@@ -6,8 +6,8 @@ import builtins
 import keyword
 
 from ergodica.exports.listing import Syntax, listing
-from ergodica.exports.names import Names
-from ergodica.exports.routines import Plan, Routine
+from ergodica.exports.names import Identifiers
+from ergodica.exports.routines import ExportPlan, Routine
 
 _SYNTAX = Syntax(
     argument="x[{}]",
@@ -168,22 +168,24 @@ class _Scaled:
 _BUILT_IN = {name for name in vars(builtins) if f"{name}(" in _RUNTIME} | {"float"}
 
 
-def _public(plan: Plan, routine: Routine, name: str, arguments: dict[str, str], k: int) -> str:
+def _public(
+    plan: ExportPlan, routine: Routine, name: str, arguments: dict[str, str], k: int
+) -> str:
     head = ", ".join(f"{own}={plan.defaults[symbol]!r}" for symbol, own in arguments.items())
     passed = ", ".join([f"_formula_{k}", repr(routine.shape), *arguments.values()])
     return f"def {name}({head}):\n    {plan.meaning(routine)!r}\n    return _evaluate({passed})"
 
 
-def _formula(plan: Plan, routine: Routine, k: int) -> str:
+def _formula(plan: ExportPlan, routine: Routine, k: int) -> str:
     code = listing(routine.outputs, list(plan.defaults), _SYNTAX)
     lines = [f"{variable} = {value}" for variable, value in code.steps]
     lines += ["return [", *(f"    {result}," for result in code.results), "]"]
     return "\n    ".join([f"def _formula_{k}(f, x):", *lines])
 
 
-def module(plan: Plan) -> str:
-    arguments = Names(keyword.iskeyword, unicode=True).each(plan.defaults)
-    names = Names(lambda name: keyword.iskeyword(name) or name in _BUILT_IN, unicode=True)
+def module(plan: ExportPlan) -> str:
+    arguments = Identifiers(keyword.iskeyword, unicode=True).each(plan.defaults)
+    names = Identifiers(lambda name: keyword.iskeyword(name) or name in _BUILT_IN, unicode=True)
     functions = names.each(routine.label for routine in plan.routines)
     usage = [
         "Needs only NumPy. Give the arguments by name or position, or leave them at the model's",

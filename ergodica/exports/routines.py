@@ -9,22 +9,22 @@ from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any
 
-from ergodica.api import request
-from ergodica.api.result import point_text
 from ergodica.exports.cancelling import cancellation_notes
 from ergodica.exports.names import at_sizes, one_line, title
-from ergodica.numeric.slopes import Recording
+from ergodica.numeric.solvers.derivatives import Recording
+from ergodica.running import request
 from ergodica.symbolic.algebra import circuit, derivatives
 from ergodica.symbolic.algebra.arithmetic import Infinite
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.errors import InputError, UndefinedError
-from ergodica.symbolic.evaluate import truth
-from ergodica.symbolic.language.text import to_text
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain
 from ergodica.symbolic.markov.long_run import LongRun
 from ergodica.symbolic.markov.measures import Measures
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model.evaluate import truth
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.points import point_text
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def _double(name: str, value: Any) -> float:
     return number
 
 
-class Plan:
+class ExportPlan:
     """The `routines` of some measures, as functions of the parameters in `defaults`.
 
     `slopes` has the parameters of the `gradient` and of the `hessian`, if they are wanted.

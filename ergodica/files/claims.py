@@ -8,9 +8,9 @@ from typing import Any
 
 from ergodica.files.models import PathLike, load, locate
 from ergodica.files.text import read_toml
-from ergodica.symbolic import reading
 from ergodica.symbolic.errors import InputError, Place
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model import checked
+from ergodica.symbolic.model.model import Model
 
 
 @dataclass(frozen=True)
@@ -28,11 +28,11 @@ class Claim:
         return Place(self.place.file, f"{self.place.key}, {key}")
 
     def text(self, key: str, default: str = "") -> str:
-        return reading.string(self.fields.get(key, default), self.at(key))
+        return checked.string(self.fields.get(key, default), self.at(key))
 
     def given(self) -> tuple[Model, set[str]]:
         """The model with the claim's `given` values, and the names that those fix."""
-        values = reading.table(self.fields.get("given"), self.at("given"))
+        values = checked.table(self.fields.get("given"), self.at("given"))
         model = self.model.given(values, self.at("given"))
         return model, {model.spelt(key)[0] for key in values if "(" not in key}
 
@@ -53,14 +53,14 @@ def read_paper(paper: PathLike) -> Paper:
     data = read_toml(path)
     if "transitions" in data:
         raise InputError("this is a model; `verify` takes a claims file that names it", place)
-    reading.table(data, place, ("format", "title", "note", "model", "define", "claims"), ["model"])
-    named = reading.string(data["model"], place.under("model"))
+    checked.table(data, place, ("format", "title", "note", "model", "define", "claims"), ["model"])
+    named = checked.string(data["model"], place.under("model"))
     try:
         source = locate(named, "model.toml", path.parent)
     except InputError as error:
         raise InputError(error.message, place.under("model")) from None
     model = load(source)
-    shorthand = reading.definitions(data.get("define"), place.under("define"))
+    shorthand = checked.definitions(data.get("define"), place.under("define"))
     extended = model.with_shorthand(shorthand)
     entries = data.get("claims", [])
     if not isinstance(entries, list):
@@ -69,12 +69,12 @@ def read_paper(paper: PathLike) -> Paper:
     shared: dict[Any, Any] = {"claims": claims, "shorthand": list(shorthand)}
     for number, entry in enumerate(entries, 1):
         at = place.under(f"claim {number}")
-        fields = reading.table(entry, at)
-        label = reading.string(fields.get("label", f"Claim {number}"), at.under("label"))
+        fields = checked.table(entry, at)
+        label = checked.string(fields.get("label", f"Claim {number}"), at.under("label"))
         claims.append(
             Claim(label, fields, extended, path.parent, place.under(f"claim '{label}'"), shared)
         )
     name = path.resolve().parent.name if path.stem == "claims" else path.stem
-    title = reading.string(data.get("title", name), place.under("title"))
-    note = " ".join(reading.string(data.get("note", ""), place.under("note")).split())
+    title = checked.string(data.get("title", name), place.under("title"))
+    note = " ".join(checked.string(data.get("note", ""), place.under("note")).split())
     return Paper(name, title, note, path, model, claims)

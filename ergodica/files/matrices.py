@@ -8,9 +8,10 @@ from typing import Any
 from ergodica.files import rate_headers, rate_lists, rate_squares
 from ergodica.files.rate_sheets import sheet_of
 from ergodica.files.rates import Entry, labels_of, of_labelled, of_numbered
-from ergodica.symbolic import limits, reading
+from ergodica.symbolic import limits
 from ergodica.symbolic.errors import InputError, Place
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model import checked
+from ergodica.symbolic.model.model import Model
 
 
 def _of_mapping(rates: Mapping[Any, Any], place: Place) -> Iterator[Entry]:
@@ -39,7 +40,7 @@ def _cells(matrix: Any, place: Place) -> tuple[int, Iterable[tuple[Any, Any, Any
     """The number of states, and the entries that may not be zero."""
     if isinstance(matrix, list | tuple):
         for row in matrix:
-            if not reading.is_list(row):
+            if not checked.is_list(row):
                 raise InputError("give a square matrix, as a list of rows", place)
             _square((len(matrix), len(row)), place)
         cells = ((i, j, x) for i, row in enumerate(matrix) for j, x in enumerate(row))

@@ -11,9 +11,9 @@ from typing import Any, Protocol
 from ergodica import derivations
 from ergodica.files.cells import table_text
 from ergodica.files.text import on_disk, read_text, read_toml
-from ergodica.symbolic import reading
 from ergodica.symbolic.errors import InputError, Place, nearest
-from ergodica.symbolic.model import TABLES, Model
+from ergodica.symbolic.model import checked
+from ergodica.symbolic.model.model import TABLES, Model
 
 
 class _Shaped(Protocol):
@@ -80,5 +80,5 @@ def load(model: PathLike | Matrix) -> Model:
         raise InputError(
             "this is a claims file; give it to `verify`, or name its model", Place(str(path))
         )
-    tables = reading.table(data, Place(str(path)), ("format", *TABLES), ("states", "transitions"))
+    tables = checked.table(data, Place(str(path)), ("format", *TABLES), ("states", "transitions"))
     return Model(**tables, source=str(path))

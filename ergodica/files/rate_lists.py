@@ -15,7 +15,7 @@ from ergodica.files.rates import Entry, of_labelled
 from ergodica.files.state_names import warn_of_strays
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language.names import GREEK, canonical
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model.model import Model
 
 _DECIMALS = re.compile(r"\d+($|\s*[-+*/^]|[eE][-+]?\d)")  # what follows the comma of 0,5*mu
 # What may follow a space inside a rate: 2 +mu, 2 (a + b), 1 000, 2 e-3, 2 x10^3, 2 %.

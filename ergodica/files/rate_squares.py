@@ -20,7 +20,7 @@ from ergodica.files.rates import Entry, of_labelled
 from ergodica.files.state_names import loosely
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language.names import is_name
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model.model import Model
 
 _LEFT_OPEN = re.compile(r"[-–—−*.]*")  # on the diagonal, for whatever balances the row
 

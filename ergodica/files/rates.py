@@ -17,18 +17,20 @@ from typing import Any
 
 from ergodica.files import marks
 from ergodica.files.state_names import check_states
-from ergodica.symbolic import limits, reading
+from ergodica.symbolic import limits
 from ergodica.symbolic.algebra import rationals
 from ergodica.symbolic.algebra.balls import enclose, midpoint
 from ergodica.symbolic.algebra.circuit import Node
 from ergodica.symbolic.errors import InputError, Place, UndefinedError
-from ergodica.symbolic.evaluate import Evaluator
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.names import canonical, is_name
+from ergodica.symbolic.language.operators import Op
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model import Model, Rule, Setting, Variable
-from ergodica.symbolic.reading import Definition, Frozen
-from ergodica.symbolic.scope import Scope, Use
+from ergodica.symbolic.model import checked
+from ergodica.symbolic.model.checked import Definition, Frozen
+from ergodica.symbolic.model.evaluate import Evaluator
+from ergodica.symbolic.model.model import Model, Rule, Setting, Variable
+from ergodica.symbolic.model.scope import Scope, Use
 
 Entry = tuple[Any, Any, Any, Place]  # from, to, the rate as given, and where
 Move = tuple[int, int, Expr]
@@ -42,7 +44,7 @@ _FUNCTIONS = {
     "factorial": "factorial",
     "binomial": "binomial",
 }
-_OPERATIONS = {"Add": "add", "Mul": "mul", "Pow": "pow"}
+_OPERATIONS: dict[str, Op] = {"Add": "add", "Mul": "mul", "Pow": "pow"}
 
 
 def _of_sympy(value: Any, place: Place, depth: int = 1) -> Expr:
@@ -50,11 +52,11 @@ def _of_sympy(value: Any, place: Place, depth: int = 1) -> Expr:
         raise limits.exceeded("nesting", "the rate is nested too deeply", place)
     kind = type(value).__name__
     if value.is_Symbol and not value.args:
-        return Expr("name", (), reading.name(re.sub(r"[\\{}]", "", value.name), place), place)
+        return Expr("name", (), checked.name(re.sub(r"[\\{}]", "", value.name), place), place)
     if value.is_Rational:
         return tree.num(Fraction(int(value.p), int(value.q)))
     if value.is_Float:
-        return reading.expression(float(value), place)
+        return checked.expression(float(value), place)
     if kind == "Exp1":
         return tree.call("exp", tree.ONE)
     if kind in ("Infinity", "NegativeInfinity", "ComplexInfinity", "NaN"):
@@ -79,7 +81,7 @@ def _rate(value: Any, place: Place) -> Expr:
         marks.refuse_marks(str(value), "give the rate, or 0 if there is no such move", place)
     if not isinstance(value, str | Decimal | numbers.Real):
         raise InputError("a rate is a real number, or an expression in parameters", place)
-    return reading.expression(value, place)
+    return checked.expression(value, place)
 
 
 def _rounding(value: Any) -> float:

@@ -15,8 +15,8 @@ from typing import Any
 
 from ergodica.files.text import write_file
 from ergodica.symbolic.errors import InputError, Place
-from ergodica.symbolic.language.latex import to_latex
 from ergodica.symbolic.language.parser import parse
+from ergodica.symbolic.language.printers.latex import to_latex
 
 Rows = Sequence[Sequence[Any]]
 

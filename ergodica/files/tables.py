@@ -27,7 +27,7 @@ Namer = Callable[[str], str | None]
 
 
 @dataclass(frozen=True)
-class Table:
+class PrintedTable:
     """`notes` say what was passed over in reading it."""
 
     file: str
@@ -38,9 +38,9 @@ class Table:
     def place(self, line: int, column: str) -> Place:
         return Place(self.file, f"line {line}, under '{column}'")
 
-    def only(self, columns: Sequence[int]) -> Table:
+    def only(self, columns: Sequence[int]) -> PrintedTable:
         rows = [(line, [cells[k] for k in columns]) for line, cells in self.rows]
-        return Table(self.file, [self.header[k] for k in columns], rows, self.notes)
+        return PrintedTable(self.file, [self.header[k] for k in columns], rows, self.notes)
 
 
 def _readings(text: str, name: Namer) -> Iterator[tuple[int, str, list[Row]]]:
@@ -66,7 +66,7 @@ def _fitted(cells: list[str], header: list[str], name: Namer, separator: str) ->
     return (cells + [""] * len(header))[: len(header)]
 
 
-def read_table(path: Path, name: Namer) -> Table:
+def read_table(path: Path, name: Namer) -> PrintedTable:
     _, separator, rows = max(
         _readings(table_text(path), name),
         key=lambda r: (r[0] - 0.5 * (r[1] == " "), len(r[2]) > 1),
@@ -76,7 +76,7 @@ def read_table(path: Path, name: Namer) -> Table:
         raise InputError("a table needs a header and at least one row; add them", Place(str(path)))
     top, header = rows[0][0], trimmed(rows[0][1])
     used = [k for k, heading in enumerate(header) if heading]
-    table = Table(str(path), [name(header[k]) or header[k] for k in used], [])
+    table = PrintedTable(str(path), [name(header[k]) or header[k] for k in used], [])
     body = [(line, cells) for line, cells in rows[1:] if trimmed(cells) != header]
     decimals = Decimals((cell for _, cells in body for cell in cells), separator)
     for line, cells in body:

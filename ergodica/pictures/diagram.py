@@ -7,7 +7,7 @@ from matplotlib.patches import Circle, FancyArrowPatch
 
 from ergodica.pictures.figure import label, plain
 from ergodica.pictures.layout import layout
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model.model import Model
 
 _ACROSS, _DOWN, _RADIUS = 1.3, 1.35, 0.25  # inches
 

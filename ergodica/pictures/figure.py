@@ -13,8 +13,8 @@ from matplotlib.mathtext import MathTextParser
 
 from ergodica.files.text import unescaped, write_file
 from ergodica.symbolic.errors import InputError, Place
-from ergodica.symbolic.language.latex import to_latex
-from ergodica.symbolic.language.text import to_text
+from ergodica.symbolic.language.printers.latex import to_latex
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
 
 # Without dates, the same picture is the same file.

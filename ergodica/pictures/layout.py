@@ -6,10 +6,10 @@ import math
 from dataclasses import dataclass
 
 from ergodica.symbolic import limits
-from ergodica.symbolic.formulas.balance import Rates
+from ergodica.symbolic.fixed_size.balance import Rates
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import symbolic_chain
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model.model import Model
 
 
 @dataclass(frozen=True)

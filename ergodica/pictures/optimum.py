@@ -11,25 +11,25 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from ergodica.numeric.comparison import number_text
-from ergodica.numeric.function import Compiled
-from ergodica.numeric.optimize.problem import Found, Problem, Variable
+from ergodica.numeric.functions.function import Compiled
+from ergodica.numeric.optimize.problem import Found, Problem, VariedParameter
 from ergodica.pictures.curves import contour_map
 from ergodica.pictures.figure import label
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language.parser import parse
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model.model import Model
 
 _RESOLUTION = 140
 
 
-def check_drawable(variables: Sequence[Variable]) -> None:
+def check_drawable(variables: Sequence[VariedParameter]) -> None:
     if len(variables) > 2:
         raise InputError(
             "a plot shows at most two parameters; --set the others", Place(key="--plot")
         )
 
 
-def _window(variable: Variable, visited: Sequence[float]) -> Any:
+def _window(variable: VariedParameter, visited: Sequence[float]) -> Any:
     ordinary = [x for x in visited if abs(x) <= 30 * abs(visited[0] or 1)]
     low, high = min(ordinary), max(ordinary)
     margin = max(high - low, abs(high), 1e-9) * 0.6
@@ -57,7 +57,7 @@ def _over_sizes(axes: Any, name: str, found: Sequence[Found]) -> None:
 def draw(
     model: Model,
     problem: Problem,
-    variables: Sequence[Variable],
+    variables: Sequence[VariedParameter],
     discrete: Sequence[str],
     found: Sequence[Found],
 ) -> Figure:

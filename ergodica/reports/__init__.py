@@ -12,7 +12,7 @@ from ergodica.reports import content, markdown, tex, web
 from ergodica.symbolic.errors import InputError, Place
 
 if TYPE_CHECKING:
-    from ergodica.api.verify import PaperAudit
+    from ergodica.audit.papers import PaperAudit
 
 _KINDS = {".md": "md", ".tex": "tex", ".html": "html", ".htm": "html"}
 _WRITERS = {"md": markdown.document, "tex": tex.document, "html": web.document}

@@ -88,7 +88,7 @@ class Version:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class BeforeAndAfter:
     """What the paper prints, beside what it might print."""
 
     versions: Sequence[Version]
@@ -115,7 +115,16 @@ class Entry:
 
 
 Block = (
-    Heading | Paragraph | Items | Table | Display | Comparison | Command | Picture | Layout | Entry
+    Heading
+    | Paragraph
+    | Items
+    | Table
+    | Display
+    | BeforeAndAfter
+    | Command
+    | Picture
+    | Layout
+    | Entry
 )
 
 

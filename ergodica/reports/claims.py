@@ -8,17 +8,16 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ergodica.api.result import point_text
 from ergodica.audit.repairs import written_out
 from ergodica.audit.verdicts import Finding, Marked, Outcome
 from ergodica.files.claims import Paper
 from ergodica.reports import marks
 from ergodica.reports.blocks import (
     Badge,
+    BeforeAndAfter,
     Block,
     Code,
     Command,
-    Comparison,
     Display,
     Entry,
     Heading,
@@ -33,9 +32,10 @@ from ergodica.reports.blocks import (
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.names import GREEK
 from ergodica.symbolic.language.tree import Expr
+from ergodica.symbolic.model.points import point_text
 
 if TYPE_CHECKING:
-    from ergodica.api.verify import PaperAudit
+    from ergodica.audit.papers import PaperAudit
 
 HOLDS = ("proved", "confirmed")
 _UNFOLDED = 6  # findings that are listed in full beside a marked table
@@ -146,7 +146,7 @@ def entry(audit: PaperAudit, outcome: Outcome, anchor: str, level: int = 3) -> E
         lines = [Display(line.equation, line.range) for line in outcome.derived]
         settled = _differential([outcome.printed]) and not _differential(x.formula for x in lines)
         versions.append(Version("Derived from the model" + ", in equilibrium" * settled, lines))
-    blocks += [Comparison(versions)] if versions else []
+    blocks += [BeforeAndAfter(versions)] if versions else []
     summary = ""
     if outcome.table and outcome.table.marks:
         key = "The table as printed. A marked cell also shows the computed value, in bold."

@@ -21,7 +21,7 @@ from ergodica.reports.blocks import (
 )
 
 if TYPE_CHECKING:
-    from ergodica.api.verify import PaperAudit
+    from ergodica.audit.papers import PaperAudit
 
 MEANINGS = {
     "proved": "holds for every size and all positive rates",

@@ -11,10 +11,10 @@ from ergodica.numeric.optimize.sizes import allowed
 from ergodica.pictures.layout import Arrow, Layout, layout
 from ergodica.reports.mathml import spelling
 from ergodica.symbolic.errors import ErgodicaError
-from ergodica.symbolic.language.latex import to_latex
 from ergodica.symbolic.language.names import NAME
-from ergodica.symbolic.language.text import to_text
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.language.printers.latex import to_latex
+from ergodica.symbolic.language.printers.text import to_text
+from ergodica.symbolic.model.model import Model
 
 _STATES = 80
 _SPAN = 1400  # the most pixels, across or down, that stay legible on a page

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from ergodica.api.sweep import sweep
 from ergodica.files.text import read_toml
-from ergodica.symbolic import reading
 from ergodica.symbolic.errors import InputError, Place
+from ergodica.symbolic.model import checked
 
 _KEYS = ("caption", "measures", "over", "file", "set")
 
@@ -39,18 +39,18 @@ def read_figures(folder: Path) -> list[Figure]:
     if not path.exists():
         return []
     place, figures = Place(str(path)), []
-    entries = reading.table(read_toml(path), place, ["figures"]).get("figures", [])
+    entries = checked.table(read_toml(path), place, ["figures"]).get("figures", [])
     if not isinstance(entries, list):
         raise InputError("begin each figure with [[figures]]", place.under("figures"))
     for number, entry in enumerate(entries, 1):
         at = place.under(f"figure {number}")
-        fields = reading.table(entry, at, _KEYS, _KEYS[:-1])
-        caption, file = (reading.string(fields[key], at.under(key)) for key in ("caption", "file"))
+        fields = checked.table(entry, at, _KEYS, _KEYS[:-1])
+        caption, file = (checked.string(fields[key], at.under(key)) for key in ("caption", "file"))
         if Path(file).name != file:
             raise InputError("give a file's name without a folder", at.under("file"))
         lists = {key: fields.get(key, []) for key in ("measures", "over", "set")}
         measures, over, values = (
-            [reading.string(x, at.under(key)) for x in (own if isinstance(own, list) else [own])]
+            [checked.string(x, at.under(key)) for x in (own if isinstance(own, list) else [own])]
             for key, own in lists.items()
         )
         figures.append(Figure(" ".join(caption.split()), file, measures, over, values))

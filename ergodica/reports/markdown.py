@@ -106,7 +106,7 @@ def _block(block: b.Block) -> str:
             return "\n".join(f"| {' | '.join(row)} |" for row in rows)
         case b.Display():
             return _display(block)
-        case b.Comparison():
+        case b.BeforeAndAfter():
             parts = []
             for version in block.versions:
                 colour = "red" if version.printed else "teal"

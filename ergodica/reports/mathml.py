@@ -6,9 +6,10 @@ import re
 from collections.abc import Sequence
 from html import escape
 
-from ergodica.reports.pieces import Piece, binding, is_series
+from ergodica.reports.pieces import LinePiece, binding, is_series
 from ergodica.symbolic.language.names import GREEK
-from ergodica.symbolic.language.text import ADD, ATOM, IF, MUL, NOT, number_text
+from ergodica.symbolic.language.operators import ADD, ATOM, IF, MUL, NOT
+from ergodica.symbolic.language.printers.text import number_text
 from ergodica.symbolic.language.tree import Expr
 
 _LETTERS = {name: letter for letter, name in reversed(GREEK.items())} | {"phi": "ϕ"}
@@ -176,7 +177,7 @@ def _bare(expr: Expr) -> str:
             return _cases(expr)
 
 
-def piece(part: Piece, display: bool = False) -> str:
+def piece(part: LinePiece, display: bool = False) -> str:
     before, after = ("".join(map(_sign, signs)) for signs in (part.before, part.after))
     style = ' displaystyle="true"' * display
     return f"<math{style}>{before}{to_mathml(part.expr, part.least)}{after}</math>"

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
-from ergodica.api.result import point_text
 from ergodica.files.claims import Paper
 from ergodica.reports.blocks import Block, Display, Inline, Paragraph, Strong, Table, joined
 from ergodica.reports.diagram import drawable
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model import Model
-from ergodica.symbolic.reading import Definition
+from ergodica.symbolic.model.checked import Definition
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.points import point_text
 
 
 def _equal(left: Expr, right: Expr) -> Expr:

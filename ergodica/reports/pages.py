@@ -11,7 +11,8 @@ from dataclasses import dataclass
 from ergodica.api.derive import derive
 from ergodica.api.equations import equations
 from ergodica.api.general import GeneralDerivation, GeneralEquations
-from ergodica.api.verify import PaperAudit, verify
+from ergodica.api.verify import verify
+from ergodica.audit.papers import PaperAudit
 from ergodica.files.claims import Paper, read_paper
 from ergodica.files.models import bundled
 from ergodica.files.text import write_file
@@ -32,7 +33,7 @@ from ergodica.reports.blocks import (
 )
 from ergodica.reports.figures import read_figures
 from ergodica.symbolic.errors import ErgodicaError
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model.model import Model
 
 _DIAGRAM = "diagram.svg"
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from ergodica.reports.marks import mark
-from ergodica.symbolic.language import text, tree
-from ergodica.symbolic.language.text import ADD, IF, MUL, NOT, POWER
+from ergodica.symbolic.language import tree
+from ergodica.symbolic.language.operators import ADD, IF, MUL, NOT, POWER
+from ergodica.symbolic.language.printers import text
 from ergodica.symbolic.language.tree import Expr
 
 _WHOLE = 30  # the widest part that is kept in one piece, in characters
@@ -14,7 +15,7 @@ _FRACTION = 60  # and the widest fraction, sum or product
 
 
 @dataclass(frozen=True)
-class Piece:
+class LinePiece:
     """`expr`, bracketed if it binds less tightly than `least`, between operators and brackets."""
 
     expr: Expr
@@ -49,27 +50,27 @@ def width(expr: Expr) -> float:
     return sum(widths)
 
 
-def _led(sign: str, parts: list[Piece]) -> list[Piece]:
+def _led(sign: str, parts: list[LinePiece]) -> list[LinePiece]:
     return [replace(parts[0], before=(sign, *parts[0].before)), *parts[1:]]
 
 
-def _ended(parts: list[Piece], sign: str) -> list[Piece]:
+def _ended(parts: list[LinePiece], sign: str) -> list[LinePiece]:
     return [*parts[:-1], replace(parts[-1], after=(*parts[-1].after, sign))]
 
 
-def _bracketed(parts: list[Piece]) -> list[Piece]:
+def _bracketed(parts: list[LinePiece]) -> list[LinePiece]:
     return _ended(_led("(", parts), ")")
 
 
-def _factors(factors: tuple[Expr, ...]) -> list[Piece]:
+def _factors(factors: tuple[Expr, ...]) -> list[LinePiece]:
     bar = max((k + 1 for k, factor in enumerate(factors) if factor.op == "inv"), default=0)
     fraction = Expr("mul", factors[:bar])
     whole = bar > 0 and width(fraction) <= _FRACTION
-    parts = [Piece(fraction, MUL)] if whole else []
+    parts = [LinePiece(fraction, MUL)] if whole else []
     for k in range(bar * whole, len(factors)):
         factor = factors[k]
         if factor.op == "inv":
-            parts += [] if parts else [Piece(tree.ONE)]
+            parts += [] if parts else [LinePiece(tree.ONE)]
             parts += _led("/", _cut(factor.args[0], POWER))
             continue
         own = _cut(factor, MUL)
@@ -84,11 +85,11 @@ def is_series(expr: Expr) -> bool:
     return is_series(expr.args[0]) if expr.op == "mark" else expr.op in ("sum", "prod", "rootsum")
 
 
-def _cut(expr: Expr, least: int, eager: bool = False) -> list[Piece]:
+def _cut(expr: Expr, least: int, eager: bool = False) -> list[LinePiece]:
     args = expr.args
     most = _FRACTION if is_series(expr) else _WHOLE
     if width(expr) <= most and not (eager and expr.op in ("cmp", "add", "and")):
-        return [Piece(expr, least)]
+        return [LinePiece(expr, least)]
     match expr.op:
         case "mark":
             return [replace(p, expr=mark(p.expr)) for p in _cut(args[0], least)]
@@ -110,10 +111,10 @@ def _cut(expr: Expr, least: int, eager: bool = False) -> list[Piece]:
         case "mul":
             parts = _factors(args)
         case "sum" | "prod":
-            parts = [Piece(expr.having([tree.name(""), *args[1:]])), *_cut(args[0], MUL)]
+            parts = [LinePiece(expr.having([tree.name(""), *args[1:]])), *_cut(args[0], MUL)]
             return _bracketed(parts) if least > MUL else parts
         case _:
-            return [Piece(expr, least)]
+            return [LinePiece(expr, least)]
     return _bracketed(parts) if binding(expr) < least else parts
 
 
@@ -124,14 +125,14 @@ def _sign_first(node: Expr) -> Expr:
     return node
 
 
-def pieces(expr: Expr) -> list[Piece]:
+def pieces(expr: Expr) -> list[LinePiece]:
     expr = expr.rewrite(_sign_first)
     return _cut(expr, IF, eager=width(expr) > _WHOLE / 2 or any(a.op == "if" for a in expr.args))
 
 
-def range_pieces(condition: Expr | None) -> list[Piece]:
+def range_pieces(condition: Expr | None) -> list[LinePiece]:
     """With commas for `and`, as papers write a range."""
-    parts: list[Piece] = []
+    parts: list[LinePiece] = []
     if condition is not None and condition != tree.ONE:
         for part in condition.args if condition.op == "and" else [condition]:
             parts = (_ended(parts, ",") if parts else []) + _cut(part, NOT)

@@ -10,7 +10,7 @@ from ergodica.pictures.layout import Layout
 from ergodica.reports import blocks as b
 from ergodica.reports import diagram, tex_math
 from ergodica.reports.pieces import pieces, range_pieces, width
-from ergodica.symbolic.language import latex
+from ergodica.symbolic.language.printers import latex
 from ergodica.symbolic.language.tree import Expr
 
 _LINE = 100  # characters across the page, in a table
@@ -159,7 +159,7 @@ def _block(block: b.Block) -> str:
             return _table(block)
         case b.Display():
             return _display(block)
-        case b.Comparison():
+        case b.BeforeAndAfter():
             return _comparison(block)
         case b.Command():
             return rf"{{\small {_code(block.text)}\par}}"
@@ -171,7 +171,7 @@ def _block(block: b.Block) -> str:
             return "\n\n".join(map(_block, block.blocks))
 
 
-def _comparison(block: b.Comparison) -> str:
+def _comparison(block: b.BeforeAndAfter) -> str:
     """Two abreast where all are short; otherwise one under another, free to cross a page."""
     widths = [sum(width(line.formula) for line in v.lines) for v in block.versions]
     abreast = len(widths) > 1 and max(widths) < 70

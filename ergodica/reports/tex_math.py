@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from ergodica.reports.pieces import Piece, is_series
+from ergodica.reports.pieces import LinePiece, is_series
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.latex import to_latex
-from ergodica.symbolic.language.text import ADD, ATOM, IF, MUL, NOT
+from ergodica.symbolic.language.operators import ADD, ATOM, IF, MUL, NOT
+from ergodica.symbolic.language.printers.latex import to_latex
 from ergodica.symbolic.language.tree import Expr
 
 _SIGNS = {
@@ -67,6 +67,6 @@ def _inside(parent: Expr, position: int) -> int:
     return MUL if is_series(parent) and not position else _LEAST.get(parent.op, IF)
 
 
-def piece(part: Piece, colour: str = "red") -> str:
+def piece(part: LinePiece, colour: str = "red") -> str:
     before, after = ("".join(_SIGNS[s] for s in signs) for signs in (part.before, part.after))
     return before + formula(part.expr, colour, part.least) + after

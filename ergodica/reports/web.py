@@ -76,7 +76,7 @@ def _block(block: b.Block) -> str:
             return _table(block)
         case b.Display():
             return _display(block)
-        case b.Comparison():
+        case b.BeforeAndAfter():
             panels = [
                 f'<figure class="{"printed" if v.printed else "right"}">'
                 f"<figcaption>{escape(v.caption)}</figcaption>"

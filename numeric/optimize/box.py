@@ -9,7 +9,7 @@ import numpy as np
 from flint import fmpq
 
 from ergodica.numeric.optimize.newton import Array
-from ergodica.numeric.optimize.problem import Variable
+from ergodica.numeric.optimize.problem import VariedParameter
 from ergodica.numeric.optimize.surface import Point
 from ergodica.symbolic.algebra.rationals import to_fraction
 
@@ -33,7 +33,7 @@ class Box:
     A lower bound of 0 is none, since the logarithm never gets there.
     """
 
-    def __init__(self, variables: Sequence[Variable]) -> None:
+    def __init__(self, variables: Sequence[VariedParameter]) -> None:
         self.variables = list(variables)
         self.given = [
             (bool(v.low) if v.positive else v.low is not None, v.high is not None)

@@ -12,7 +12,7 @@ from flint import arb, fmpq
 from ergodica.numeric.optimize.box import exact
 from ergodica.numeric.optimize.directions import axis
 from ergodica.numeric.optimize.problem import SHOWN_DIGITS
-from ergodica.numeric.optimize.region import Region, Spot
+from ergodica.numeric.optimize.region import FeasibleRegion, Spot
 from ergodica.numeric.optimize.surface import Point
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import run, substituted
@@ -23,7 +23,7 @@ _BESIDE = 10.0 ** (1 - SHOWN_DIGITS)  # a jump that is nearer may lie on the poi
 _MISPLACED = 100  # tolerances, within which the true stationary point lies
 
 
-def _neighbours(region: Region, x: Point, distance: arb | float) -> list[Point]:
+def _neighbours(region: FeasibleRegion, x: Point, distance: arb | float) -> list[Point]:
     """The feasible ones, along each axis."""
     spot = Spot(x, tuple(row for row, op in region.ops.items() if op == "=="), region.grain)
     sides = itertools.product(range(len(x)), (distance, -distance))
@@ -39,7 +39,9 @@ def _gap(node: Node) -> Value:
     return last if node.op == "div" else first - last
 
 
-def _closing(region: Region, nodes: Sequence[Node], x: Point, near: Sequence[Point]) -> list[Node]:
+def _closing(
+    region: FeasibleRegion, nodes: Sequence[Node], x: Point, near: Sequence[Point]
+) -> list[Node]:
     """The nodes whose gap at `x` is no larger than its change on the way to a point `near`."""
     gaps = [_gap(node) for node in nodes]
 
@@ -58,11 +60,11 @@ def _closing(region: Region, nodes: Sequence[Node], x: Point, near: Sequence[Poi
         return [node for node, gap, *others in rows if closes(gap, others)]
 
 
-def _parts(region: Region, wanted: Callable[[Node], bool]) -> list[Node]:
+def _parts(region: FeasibleRegion, wanted: Callable[[Node], bool]) -> list[Node]:
     return [n for n in circuit.ordered([region.surface.objective]) if wanted(n) and not n.constant]
 
 
-def jumps_beside(region: Region, x: Point) -> bool:
+def jumps_beside(region: FeasibleRegion, x: Point) -> bool:
     """Whether a condition or a floor changes at or beside `x`, within the region."""
     nodes = _parts(region, lambda node: node.op in (*circuit.CONDITIONS, "floor"))
     if not nodes:
@@ -81,7 +83,7 @@ def jumps_beside(region: Region, x: Point) -> bool:
     return any(exactly(nodes, point) != outcomes for point in near)
 
 
-def hole_at(region: Region, x: Point) -> bool:
+def hole_at(region: FeasibleRegion, x: Point) -> bool:
     """Whether a denominator may be 0 at the stationary point that `x` stands for."""
     nodes = _parts(region, lambda node: node.op == "div")
     if not nodes:
@@ -89,7 +91,7 @@ def hole_at(region: Region, x: Point) -> bool:
     return bool(_closing(region, nodes, x, _neighbours(region, x, region.tolerance * _MISPLACED)))
 
 
-def round_points(region: Region, x: Point) -> list[Point]:
+def round_points(region: FeasibleRegion, x: Point) -> list[Point]:
     """The feasible ones among `x` as it is shown, and the next such points along each axis."""
     context = Context(prec=SHOWN_DIGITS)
     centre = [context.divide(Decimal(int(v.p)), Decimal(int(v.q))) for v in x]

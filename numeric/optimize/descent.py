@@ -15,7 +15,7 @@ from flint import arb
 
 from ergodica.numeric.optimize.directions import Quadratic, axis, dot, length, scaled
 from ergodica.numeric.optimize.probing import Probe
-from ergodica.numeric.optimize.region import Region, Spot
+from ergodica.numeric.optimize.region import FeasibleRegion, Spot
 from ergodica.numeric.optimize.surface import Jet, Point, Vector
 from ergodica.symbolic import progress
 from ergodica.symbolic.algebra.balls import precision
@@ -65,12 +65,12 @@ class End:
 class Descent:
     """Minimises `sign` times one row of the surface, within `region`."""
 
-    def __init__(self, region: Region, row: int = 0, sign: int = 1) -> None:
+    def __init__(self, region: FeasibleRegion, row: int = 0, sign: int = 1) -> None:
         self.region = region
         self.row = row
         self.sign = sign
 
-    def _jet(self, region: Region, x: Point, order: int) -> Jet | None:
+    def _jet(self, region: FeasibleRegion, x: Point, order: int) -> Jet | None:
         jet = region.at(x, [self.row], order).get(self.row)
         return -jet if jet is not None and self.sign < 0 else jet
 
@@ -274,7 +274,7 @@ class Descent:
         return near
 
 
-def feasible_from(region: Region, x: Point) -> tuple[Spot, bool]:
+def feasible_from(region: FeasibleRegion, x: Point) -> tuple[Spot, bool]:
     """A feasible point and True; or the end of the attempt to reach one, and False.
 
     Each row that fails is improved in turn, while those that hold are kept.
@@ -304,7 +304,7 @@ def feasible_from(region: Region, x: Point) -> tuple[Spot, bool]:
     return spot, False
 
 
-def _crossing(region: Region, row: int, path: Sequence[Point]) -> Spot | None:
+def _crossing(region: FeasibleRegion, row: int, path: Sequence[Point]) -> Spot | None:
     """A point of the region, by bisecting the last step of `path`, where `row` changed sign."""
     before, after = path[max(len(path) - 2, 0)], path[-1]
     outside = region.signs(before).get(row)

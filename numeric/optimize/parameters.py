@@ -14,24 +14,24 @@ from fractions import Fraction
 import mpmath
 from flint import arb
 
-from ergodica.numeric import precise
 from ergodica.numeric.comparison import Quantity
-from ergodica.numeric.function import Compiled
+from ergodica.numeric.floats import right_digits
+from ergodica.numeric.functions.function import Compiled
 from ergodica.numeric.optimize import plain
 from ergodica.numeric.optimize.box import FAR, NEAR, Box, doubles, exact
 from ergodica.numeric.optimize.descent import Descent
 from ergodica.numeric.optimize.directions import length
 from ergodica.numeric.optimize.polish import PLACES, Accurate
-from ergodica.numeric.optimize.problem import ATTAINED, Found, Iterate, Problem, Variable
+from ergodica.numeric.optimize.problem import ATTAINED, Found, Iterate, Problem, VariedParameter
 from ergodica.numeric.optimize.ranking import Ranking
-from ergodica.numeric.optimize.region import Region, Spot
+from ergodica.numeric.optimize.region import FeasibleRegion, Spot
 from ergodica.numeric.optimize.scouting import Scout
 from ergodica.numeric.optimize.settling import DIGITS, Settler, at_point
 from ergodica.numeric.optimize.surface import Point, Surface
 from ergodica.symbolic import progress
 from ergodica.symbolic.algebra.balls import precision
 from ergodica.symbolic.errors import InputError
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model.model import Model
 
 _PLAIN_STEPS = 100
 _PLAIN_REACH = 1e-3  # an optimum further than this from the last plain step is another point
@@ -40,8 +40,10 @@ _SPARE_DIGITS = 8  # beyond those to be shown
 _SHOWN = 1e-13  # a step that is shorter does not show in a table of doubles
 
 
-class Search:
-    def __init__(self, model: Model, problem: Problem, variables: Sequence[Variable]) -> None:
+class ParameterSearch:
+    def __init__(
+        self, model: Model, problem: Problem, variables: Sequence[VariedParameter]
+    ) -> None:
         self.model = model
         self.problem = problem
         self.variables = list(variables)
@@ -74,7 +76,7 @@ class Search:
         if not rest:
             return at_point(self.model, self.problem, fixed)
         try:
-            search = Search(self.model.set({**start, **fixed}), self.problem, rest)
+            search = ParameterSearch(self.model.set({**start, **fixed}), self.problem, rest)
         except InputError:  # the model is not valid there
             return None
         if (settled := search.settler.settle(search._point(start), digits)) is None:
@@ -175,7 +177,7 @@ class Search:
         """Of plain Newton steps, which only the model's validity and the bounds can stop."""
         first = 1 + len(self.problem.constraints)
         ops = {row: op for row, op in self.surface.ops.items() if row >= first}
-        region = Region(self.surface, *self.box.sides(FAR), digits, ops)
+        region = FeasibleRegion(self.surface, *self.box.sides(FAR), digits, ops)
         return plain.iterates(region, self.box.start)
 
     def plain(self) -> Found:
@@ -225,10 +227,12 @@ class Search:
                 f"It could not be refined to {digits} digits, and is given in doubles."
             )
             return
-        with precision(precise.bits_for(digits + _SPARE_DIGITS)):
-            point = {name: precise.to_mpf(arb(exact(again.exact[name]))) for name in self.names}
+        with precision(right_digits.bits_for(digits + _SPARE_DIGITS)):
+            point = {
+                name: right_digits.to_mpf(arb(exact(again.exact[name]))) for name in self.names
+            }
         value = Quantity(self.model.set(again.exact), self.problem.objective).settled(digits)
-        found.precise = point, precise.to_mpf(value if again.objective else arb(0))
+        found.precise = point, right_digits.to_mpf(value if again.objective else arb(0))
 
     def _certificate(self, found: Found) -> dict[str, dict[str, str]] | None:
         accurate = Accurate(self.compiled, self.problem.sense)

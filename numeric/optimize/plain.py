@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from flint import arb, arb_mat
 
 from ergodica.numeric.optimize.directions import length
-from ergodica.numeric.optimize.region import Region
+from ergodica.numeric.optimize.region import FeasibleRegion
 from ergodica.numeric.optimize.surface import Point
 from ergodica.symbolic.algebra.balls import midpoint, precision
 
@@ -19,7 +19,7 @@ class NoStepError(Exception):
     """Why Newton's method cannot go on."""
 
 
-def _step(region: Region, x: Point) -> tuple[list[arb], arb]:
+def _step(region: FeasibleRegion, x: Point) -> tuple[list[arb], arb]:
     """In the local coordinates, taken as linear; and the largest partial derivative."""
     surface = region.surface
     while True:
@@ -40,7 +40,7 @@ def _step(region: Region, x: Point) -> tuple[list[arb], arb]:
             raise NoStepError("the Hessian is singular" if jet else "the objective has no value")
 
 
-def iterates(region: Region, x: Point) -> Iterator[tuple[Point, bool]]:
+def iterates(region: FeasibleRegion, x: Point) -> Iterator[tuple[Point, bool]]:
     """From `x` on, without end: each point, and whether the method would stop at it."""
     while True:
         try:

@@ -12,8 +12,8 @@ from typing import Any
 import mpmath
 from flint import arb, arb_mat
 
-from ergodica.numeric import precise
-from ergodica.numeric.function import Compiled
+from ergodica.numeric.floats import right_digits
+from ergodica.numeric.functions.function import Compiled
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import run
 from ergodica.symbolic.algebra.balls import BALLS
@@ -48,9 +48,9 @@ class Accurate:
 
     def certify(self, point: Sequence[arb], places: int) -> dict[str, Any] | None:
         """The centre and radius of a box of `places` digits, if the proof goes through on it."""
-        numbers = [precise.to_mpf(x) for x in point]
+        numbers = [right_digits.to_mpf(x) for x in point]
         powers = [int(mpmath.floor(mpmath.log10(abs(x)))) if x else 0 for x in numbers]
-        texts = [precise.digits_text(x, places + 3) for x in numbers]
+        texts = [right_digits.digits_text(x, places + 3) for x in numbers]
         radii = [f"1e{power - places}" for power in powers]
         if not self._proves([arb(text) for text in texts], [arb(radius) for radius in radii]):
             return None

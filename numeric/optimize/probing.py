@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 from flint import arb
 
-from ergodica.numeric import precise
+from ergodica.numeric.floats import right_digits
 from ergodica.numeric.optimize.directions import Direction, Quadratic, added, dot, length, scaled
-from ergodica.numeric.optimize.region import Region, Spot
+from ergodica.numeric.optimize.region import FeasibleRegion, Spot
 from ergodica.numeric.optimize.surface import Jet, Point, Vector
 from ergodica.symbolic import progress
 from ergodica.symbolic.algebra.balls import precision
@@ -24,7 +24,7 @@ _STIFF = 10**6  # a direction with so many times the curvature is a wall of the 
 _CORRECTIONS = 4  # steps down the walls; each gains a power of the distance
 _ROUNDING = 2**16  # a generous multiple of what rounding the point can cost
 
-Evaluate = Callable[[Region, Point, int], Jet | None]
+Evaluate = Callable[[FeasibleRegion, Point, int], Jet | None]
 
 
 def _exponents(deepest: int) -> Iterator[int]:
@@ -39,7 +39,12 @@ class Probe:
     """`model` is the objective at `spot`, or one last short step before it."""
 
     def __init__(
-        self, region: Region, jet: Evaluate, spot: Spot, held: Sequence[int], model: Quadratic
+        self,
+        region: FeasibleRegion,
+        jet: Evaluate,
+        spot: Spot,
+        held: Sequence[int],
+        model: Quadratic,
     ) -> None:
         self.region = region
         self.jet = jet
@@ -83,7 +88,7 @@ class Probe:
                 yield added(a, b, side), walls(first, second)
 
     def _neighbour(
-        self, region: Region, centre: Spot, step: Vector, walls: Sequence[Direction]
+        self, region: FeasibleRegion, centre: Spot, step: Vector, walls: Sequence[Direction]
     ) -> Spot | None:
         """After `step`, and back down to the floor of a valley that bends away from it."""
         near = region.after(centre, step, self.held)
@@ -105,7 +110,7 @@ class Probe:
     ) -> tuple[Spot | None, int]:
         """A neighbour, and the sign of the change there; 0 if no precision shows one."""
         region = self.region.afresh()
-        while region.bits < 3 * precise.bits_for(exponent) and region.sharpen():
+        while region.bits < 3 * right_digits.bits_for(exponent) and region.sharpen():
             pass  # the change is of third order or higher
         step = scaled(vector, side * arb(10) ** -exponent)
         while True:

@@ -11,7 +11,7 @@ from typing import Any
 from ergodica.numeric.comparison import Number
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.text import to_text
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
 
 SIGNS = {">": (1,), ">=": (0, 1), "==": (0,)}  # that a slack may have
@@ -62,7 +62,7 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Variable:
+class VariedParameter:
     """A parameter to vary. A bound is None unless it was given; `positive` ones stay above 0."""
 
     name: str

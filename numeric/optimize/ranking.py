@@ -10,7 +10,7 @@ from typing import Any
 from ergodica.numeric import comparison
 from ergodica.numeric.comparison import Quantity
 from ergodica.numeric.optimize.problem import STATUSES, Found, Problem
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model.model import Model
 
 
 class Ranking:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from flint import arb
 
-from ergodica.numeric import precise
+from ergodica.numeric.floats import right_digits
 from ergodica.numeric.optimize.directions import Face, length, scaled
 from ergodica.numeric.optimize.problem import SIGNS
 from ergodica.numeric.optimize.surface import Jet, Point, Surface, Vector
@@ -32,7 +32,7 @@ class Spot:
     grain: arb
 
 
-class Region:
+class FeasibleRegion:
     """The points between `low` and `high` at which each row of `ops` compares rightly with 0.
 
     Optima are located to `digits` digits. `grain` is the distance that is too short to matter.
@@ -51,16 +51,16 @@ class Region:
     def locate_to(self, digits: int) -> None:
         """Set the digits, with a precision and a grain that are at least fine enough for them."""
         self.digits = digits
-        least = 2 * precise.bits_for(digits) + 72
+        least = 2 * right_digits.bits_for(digits) + 72
         self.bits = max(self.bits, least)
         self._furthest = max(_FURTHEST_BITS, 4 * least)
         self.tolerance = (arb(10) ** -digits).mid()
         self.grain = min(self.grain, (self.tolerance**2).mid())
 
-    def afresh(self, ops: Mapping[int, str] | None = None) -> Region:
+    def afresh(self, ops: Mapping[int, str] | None = None) -> FeasibleRegion:
         """A copy at the lowest precision."""
         ops = self.ops if ops is None else ops
-        return Region(self.surface, self.low, self.high, self.digits, ops)
+        return FeasibleRegion(self.surface, self.low, self.high, self.digits, ops)
 
     @property
     def saturated(self) -> bool:

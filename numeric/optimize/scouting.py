@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ergodica.numeric.function import Compiled
+from ergodica.numeric.functions.function import Compiled
 from ergodica.numeric.optimize import newton
 from ergodica.numeric.optimize.newton import Array
 from ergodica.numeric.optimize.problem import Problem

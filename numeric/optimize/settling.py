@@ -9,21 +9,22 @@ from fractions import Fraction
 
 from flint import arb, fmpq
 
-from ergodica.numeric import comparison, precise
+from ergodica.numeric import comparison
 from ergodica.numeric.comparison import Quantity, to_number
+from ergodica.numeric.floats import right_digits
 from ergodica.numeric.optimize import breaks
 from ergodica.numeric.optimize.box import FAR, NEAR, Box, doubles, exact
 from ergodica.numeric.optimize.descent import Descent, End, feasible_from
 from ergodica.numeric.optimize.directions import length
 from ergodica.numeric.optimize.problem import ATTAINED, Found, Problem
 from ergodica.numeric.optimize.ranking import Ranking
-from ergodica.numeric.optimize.region import Region, Spot
+from ergodica.numeric.optimize.region import FeasibleRegion, Spot
 from ergodica.numeric.optimize.surface import Point, Surface
 from ergodica.symbolic.algebra.balls import precision
 from ergodica.symbolic.algebra.rationals import to_fraction
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.markov.chain import Chain
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model.model import Model
 
 DIGITS = 20  # of an optimum's place; doubles need 17
 # The best point with some variables fixed, from a start for the others, to some digits.
@@ -61,8 +62,8 @@ class Settler:
         kind = "minimum" if problem.sense > 0 else "maximum"
         self._optimum = f"local {kind}; it is not proved to be global."
 
-    def region(self, digits: int = DIGITS, orders: int = NEAR) -> Region:
-        return Region(self.surface, *self.box.sides(orders), digits, self.surface.ops)
+    def region(self, digits: int = DIGITS, orders: int = NEAR) -> FeasibleRegion:
+        return FeasibleRegion(self.surface, *self.box.sides(orders), digits, self.surface.ops)
 
     def named(self, x: Point) -> dict[str, Fraction]:
         return dict(zip(self.names, map(to_fraction, x), strict=True))
@@ -89,7 +90,7 @@ class Settler:
             end = Descent(region).run(end.spot)
         return self.verdict(region, end), path + end.path
 
-    def infeasible(self, region: Region, x: Point) -> Found | None:
+    def infeasible(self, region: FeasibleRegion, x: Point) -> Found | None:
         """None unless it is one of the constraints that fails, in a model that is valid."""
         signs, constraints = region.signs(x), self.problem.constraints
         unmet = {k: c for k, c in enumerate(constraints, 1) if not c.holds(signs.get(k))}
@@ -103,7 +104,7 @@ class Settler:
 
     def accurately(self, x: Point, row: int, order: int = 0) -> list[comparison.Number]:
         """A row's value, and with order 1 its largest partial derivative, in size."""
-        region, wanted = self.region(), precise.bits_for(precise.DOUBLE_DIGITS)
+        region, wanted = self.region(), right_digits.bits_for(right_digits.DOUBLE_DIGITS)
         while (jet := region.at(x, [row], order).get(row)) is not None:
             zero = jet.value.contains(arb(0)) and self.surface.is_zero(row, x)
             with precision(region.bits):
@@ -121,12 +122,12 @@ class Settler:
         point = dict(zip(self.names, doubles(x).tolist(), strict=True))
         return Found(status, point, objective, exact=self.named(x))
 
-    def _open_sides(self, region: Region, x: Point) -> dict[int, int]:
+    def _open_sides(self, region: FeasibleRegion, x: Point) -> dict[int, int]:
         """The variables that have reached a side of the box which is no bound, and that side."""
         sides = {i: int(x[i] == region.high[i]) for i in region.on_bounds(x)}
         return {i: side for i, side in sides.items() if not self.box.given[i][side]}
 
-    def _runs_off(self, region: Region, end: End) -> bool:
+    def _runs_off(self, region: FeasibleRegion, end: End) -> bool:
         """Whether the objective gets no worse far beyond the sides of the box that were reached."""
         sides, wide = self._open_sides(region, end.spot.x), self.region(region.digits, FAR)
         wide.bits, before = region.bits, end.value
@@ -142,7 +143,7 @@ class Settler:
             before = value
         return True
 
-    def verdict(self, region: Region, end: End) -> Found:
+    def verdict(self, region: FeasibleRegion, end: End) -> Found:
         region, end = self._sharpened(region, end)
         x = end.spot.x
         found = self._found("optimal", x, 0.0 if self._is_lost(end) else self.accurately(x, 0)[0])
@@ -182,7 +183,7 @@ class Settler:
         return found
 
     @staticmethod
-    def _flaw(region: Region, end: End, rate_vanishes: bool) -> str:
+    def _flaw(region: FeasibleRegion, end: End, rate_vanishes: bool) -> str:
         """Why the end is no smooth optimum, as a key of the remarks; empty if it is one."""
         if breaks.jumps_beside(region, end.spot.x):
             return "jump"
@@ -191,7 +192,7 @@ class Settler:
         return "hole" if not rate_vanishes and breaks.hole_at(region, end.spot.x) else ""
 
     def _best_round_point(
-        self, region: Region, x: Point
+        self, region: FeasibleRegion, x: Point
     ) -> tuple[dict[str, float], comparison.Number] | None:
         points = (self.named(point) for point in breaks.round_points(region, x))
         tried = (at_point(self.model, self.problem, point) for point in points)
@@ -199,7 +200,7 @@ class Settler:
         best = min(valued, key=lambda found: self.problem.sense * found.objective, default=None)
         return None if best is None else (best.point, best.objective)
 
-    def _simplest(self, region: Region, end: End) -> End:
+    def _simplest(self, region: FeasibleRegion, end: End) -> End:
         """An optimum at a simple fraction is put exactly there, where a 0 is exactly 0."""
         x = list(end.spot.x)
         for i, size in enumerate(self.surface.sizes(end.spot.x)):
@@ -221,7 +222,7 @@ class Settler:
                 return again
         return replace(end, spot=spot, value=arb(0) if self.surface.is_zero(0, spot.x) else value)
 
-    def _sharpened(self, region: Region, end: End) -> tuple[Region, End]:
+    def _sharpened(self, region: FeasibleRegion, end: End) -> tuple[FeasibleRegion, End]:
         """More digits of the point, if a value near 0 needs them for its own."""
         digits = region.digits
         for retry in range(_RETRIES + 1):
@@ -233,7 +234,9 @@ class Settler:
             placed = least > fmpq(10) ** (digits - region.digits - 3)
             if retry == _RETRIES or (placed and self._has_digits(end, digits - 3)):
                 break
-            finer = Region(self.surface, region.low, region.high, 4 * region.digits, region.ops)
+            finer = FeasibleRegion(
+                self.surface, region.low, region.high, 4 * region.digits, region.ops
+            )
             again = Descent(finer).run(finer.near(end.spot.x) or end.spot)
             if not again.optimal:
                 break
@@ -250,7 +253,7 @@ class Settler:
         return end.optimal and not self._has_digits(end, 1) and bool(end.error > 0)
 
     def _on_closed_edge(
-        self, region: Region, end: End, found: Found, running: Mapping[int, int]
+        self, region: FeasibleRegion, end: End, found: Found, running: Mapping[int, int]
     ) -> Found | None:
         """The optimum on bounds at which a rate is 0, where the formula does not hold."""
         pins: dict[int, int] = {}
@@ -297,7 +300,7 @@ class Settler:
         found.point, found.exact, found.objective = edge.point, edge.exact, edge.objective
         found.remarks.append("A rate is 0 here, and would be negative further on.")
 
-    def _at_excluded_point(self, region: Region, found: Found, x: Point) -> None:
+    def _at_excluded_point(self, region: FeasibleRegion, found: Found, x: Point) -> None:
         """A condition such as `mu != 3` has no slope, so a descent creeps up to its edge."""
         rounded = tuple(map(exact, doubles(x).tolist()))
         signs = region.signs(rounded)
@@ -328,7 +331,7 @@ class Settler:
         elif found.singular:
             found.remarks.append(_REMARKS["singular"])
 
-    def _round_inwards(self, region: Region, found: Found, spot: Spot) -> None:
+    def _round_inwards(self, region: FeasibleRegion, found: Found, spot: Spot) -> None:
         """Rounding to doubles may cross an active constraint; step back by a few units if so."""
         sided = [row for row in spot.active if region.ops[row] != "=="]
         held = region.on_bounds(spot.x)

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ergodica.numeric import comparison, precise
-from ergodica.numeric.arrays.vectors import Frame, Vectors
+from ergodica.numeric import comparison
+from ergodica.numeric.chains.vectors import Frame, Vectors
 from ergodica.numeric.comparison import Quantity
+from ergodica.numeric.floats import right_digits
 from ergodica.numeric.optimize.problem import Found, Problem
 from ergodica.symbolic import limits
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.model import Model
-from ergodica.symbolic.sampling import SizeSearch, holds
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.sampling import SizeSearch, holds
 
 _CLOSE = 1e-8  # of the largest slack, within which a double's sign is not trusted
 
@@ -54,7 +55,7 @@ def _with_signs(model: Model, problem: Problem, found: Found) -> None:
         sign = comparison.sign(slack)
         if sign == 0:
             found.active.append(constraint.text)
-        if sign is None and isinstance(slack.settled(1), precise.NearZero):
+        if sign is None and isinstance(slack.settled(1), right_digits.NearZero):
             found.status = "not-converged"
             found.remarks.append(f"Whether it meets {constraint.text} could not be settled.")
         elif not constraint.holds(sign):

@@ -16,8 +16,8 @@ from typing import Any
 
 from flint import arb, fmpq, nmod
 
-from ergodica.numeric.function import Compiled
-from ergodica.numeric.optimize.problem import Problem, Variable
+from ergodica.numeric.functions.function import Compiled
+from ergodica.numeric.optimize.problem import Problem, VariedParameter
 from ergodica.symbolic.algebra import circuit, derivatives, rationals
 from ergodica.symbolic.algebra.arithmetic import Arithmetic, run, substituted
 from ergodica.symbolic.algebra.balls import BALLS, midpoint, precision
@@ -99,7 +99,7 @@ class Surface:
         self,
         compiled: Compiled,
         problem: Problem,
-        variables: Sequence[Variable],
+        variables: Sequence[VariedParameter],
         typical: Sequence[fmpq],
     ) -> None:
         self.names = compiled.names

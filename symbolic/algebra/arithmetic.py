@@ -15,7 +15,7 @@ from typing import Any
 
 from flint import fmpq
 
-from ergodica.symbolic.algebra import circuit, lifting
+from ergodica.symbolic.algebra import circuit, rational_weights
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.algebra.elimination import Rows, weights
 from ergodica.symbolic.algebra.rationals import Rational
@@ -61,7 +61,7 @@ class Arithmetic:
     def weights(self, rows: Rows, root: int) -> dict[int, Any]:
         """A multiple of the stationary distribution of an irreducible chain."""
         if all(type(rate) is fmpq for row in rows.values() for rate in row.values()):
-            return lifting.exact_weights(rows, root)
+            return rational_weights.exact_weights(rows, root)
         return weights(rows, root, self.constant(1))
 
 

@@ -18,19 +18,18 @@ from flint import fmpq
 from ergodica.symbolic.algebra import rationals
 from ergodica.symbolic.algebra.rationals import Rational
 from ergodica.symbolic.errors import DivisionByZero, UndefinedError
+from ergodica.symbolic.language.operators import OPERATIONS, Operation, misplaced_operator
 
 
 class Node:
-    """An operation on values, or a leaf. Equal nodes are one object.
-
-    Operations are the keys of `rationals.FUNCTIONS`, and `hold`, a constant kept from folding.
-    Leaves are `symbol` (its label is a name) and `query` (a question put to a chain).
-    """
+    """One of `operators.OPERATIONS` on values, or a leaf. Equal nodes are one object."""
 
     __slots__ = ("__weakref__", "args", "constant", "label", "op")
 
-    def __init__(self, op: str, args: tuple[Value, ...], label: Any = None) -> None:
-        self.op = op
+    def __init__(self, op: Operation, args: tuple[Value, ...], label: Any = None) -> None:
+        if op not in OPERATIONS:
+            misplaced_operator(op)
+        self.op: Operation = op
         self.args = args
         self.label = label
         self.constant: bool = bool(args) and all(a.constant for a in args if isinstance(a, Node))
@@ -91,7 +90,7 @@ def _shared(key: Any, node: Node) -> Node:
         return _NODES.setdefault(key, node)
 
 
-def _make(op: str, *args: Value) -> Node:
+def _make(op: Operation, *args: Value) -> Node:
     key = (op, *[id(a) if isinstance(a, Node) else (a.numerator, a.denominator) for a in args])
     node = _NODES.get(key)
     if node is None:
@@ -116,7 +115,7 @@ def divide(top: Value, bottom: Value) -> Value:
     return rationals.divide(top, bottom)
 
 
-def apply(op: str, *args: Value) -> Value:
+def apply(op: Operation, *args: Value) -> Value:
     """Any operation on values, folded where the result is known."""
     if op == "hold":
         return hold(args[0])

@@ -23,7 +23,7 @@ from ergodica.symbolic.algebra.circuit import total
 Rows: TypeAlias = dict[int, dict[int, Any]]
 
 
-class Step(NamedTuple):
+class RemovedState(NamedTuple):
     """One removed state, with the sum of its rates and the rates into it at that moment."""
 
     state: int
@@ -69,12 +69,12 @@ def removals(rows: Rows, root: int) -> Iterator[tuple[int, dict[int, Any], dict[
             heapq.heappush(queue, priority(neighbour))
 
 
-def eliminate(rows: Rows, root: int) -> list[Step]:
+def eliminate(rows: Rows, root: int) -> list[RemovedState]:
     rows = {i: dict(row) for i, row in rows.items()}
     steps = []
     for k, inflow, outflow in removals(rows, root):
         pivot = total(outflow.values())
-        steps.append(Step(k, pivot, inflow))
+        steps.append(RemovedState(k, pivot, inflow))
         for j, rate in outflow.items():
             bypassing = [i for i in inflow if i != j]
             share = rate / pivot if bypassing and len(outflow) > 1 else None

@@ -16,17 +16,17 @@ from typing import Any
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import SPECIAL
 from ergodica.symbolic.algebra.circuit import Node, Value
-from ergodica.symbolic.deciding.inequalities import SIGNS, Solver
+from ergodica.symbolic.deciding.inequalities import SIGNS, InequalitySolver
 from ergodica.symbolic.deciding.regions import Fork, Region, by_cases
 from ergodica.symbolic.deciding.unknowns import NotDecided, Unknowns
 from ergodica.symbolic.deciding.values import Values
 from ergodica.symbolic.errors import InputError, LimitError, OutOfTime, SymbolError, UnsettledError
-from ergodica.symbolic.evaluate import Evaluator
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain
 from ergodica.symbolic.markov.long_run import LongRun
 from ergodica.symbolic.markov.measures import Measures
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model.evaluate import Evaluator
+from ergodica.symbolic.model.model import Model
 
 # Room for irrational parts and unknown functions. Each unknown slows FLINT, so few are tried first.
 SPARES = (0, 8, 64)
@@ -155,7 +155,7 @@ class Parts:
     def everywhere(self, spare: int) -> Region:
         model = self._model
         usual = {name: Fraction(value) for name, value in model.values_of(model.free).items()}
-        return Region(Solver(Unknowns(model.free, self._signed, spare), usual))
+        return Region(InequalitySolver(Unknowns(model.free, self._signed, spare), usual))
 
     def chains(self, spare: int) -> list[RegionChain]:
         """In a ring with `spare` unknowns beside the parameters."""

@@ -13,14 +13,14 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from ergodica.symbolic import sampling
 from ergodica.symbolic.deciding.sizes import AllowedSizes, Sizes, entries_of
 from ergodica.symbolic.errors import InputError
-from ergodica.symbolic.indices import Indices
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import box_size
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model import sampling
+from ergodica.symbolic.model.indices import Indices
+from ergodica.symbolic.model.model import Model
 
 # The most states with which a choice is tried. An exact solve and a claim about each state take
 # some hundredths of a second with the first, and some seconds with the second.

@@ -11,18 +11,19 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
 
-from ergodica.symbolic import limits, sampling
+from ergodica.symbolic import limits
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, run
 from ergodica.symbolic.algebra.quotients import Field, Quotient, factored
 from ergodica.symbolic.deciding.unknowns import Poly, one_sign, powers_of
 from ergodica.symbolic.errors import InputError, LimitError, Place
-from ergodica.symbolic.evaluate import Evaluator
-from ergodica.symbolic.formulas.polynomials import Writer
+from ergodica.symbolic.fixed_size.polynomials import QuotientWriter
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.text import to_text
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model import sampling
+from ergodica.symbolic.model.evaluate import Evaluator
+from ergodica.symbolic.model.model import Model
 
 _TERMS = 200  # of an equation that is worth solving
 
@@ -94,7 +95,7 @@ def _isolated(
 
 def _roots(poly: Poly, field: Field, positive: set[int]) -> Iterator[tuple[str, Expr]]:
     """Solutions that are the only positive ones: rational ones first, and then radicals."""
-    writer = Writer(field)
+    writer = QuotientWriter(field)
 
     def written(top: Poly, bottom: Poly) -> Expr:
         return writer.factored(Quotient(top, field.one) / Quotient(bottom, field.one))

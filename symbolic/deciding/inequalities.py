@@ -114,7 +114,7 @@ def _sign(value: Any) -> int:
     return int(value > 0) - int(value < 0)
 
 
-class Solver:
+class InequalitySolver:
     """`usual` has the parameters' own values, near which points are preferred."""
 
     def __init__(self, unknowns: Unknowns, usual: Mapping[str, Fraction]) -> None:

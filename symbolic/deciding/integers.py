@@ -20,11 +20,12 @@ import z3
 from ergodica.symbolic.algebra import rationals
 from ergodica.symbolic.algebra.circuit import Node
 from ergodica.symbolic.errors import ErgodicaError
-from ergodica.symbolic.evaluate import COMPARISONS, STATE, Evaluator
 from ergodica.symbolic.language import tree
+from ergodica.symbolic.language.operators import MEASURES
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model import Model
-from ergodica.symbolic.scope import MEASURES, Use
+from ergodica.symbolic.model.evaluate import COMPARISONS, STATE, Evaluator
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.scope import Use
 
 Term: TypeAlias = Any  # a z3 expression, or None
 Names: TypeAlias = Mapping[str, Any]

@@ -18,9 +18,9 @@ from ergodica.symbolic.algebra.rationals import to_fraction
 from ergodica.symbolic.deciding.inequalities import (
     SIGNS,
     Condition,
+    InequalitySolver,
     Point,
     Signs,
-    Solver,
     condition_on,
     value_at,
 )
@@ -34,7 +34,7 @@ from ergodica.symbolic.deciding.unknowns import (
 )
 from ergodica.symbolic.errors import DivisionByZero
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.text import to_text
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
 
 T = TypeVar("T")
@@ -54,7 +54,7 @@ class Fork(Exception):
 class Region:
     """Where `conditions` hold and each unknown of `solved` has its value, in the others."""
 
-    solver: Solver
+    solver: InequalitySolver
     conditions: tuple[Condition, ...] = ()
     solved: dict[int, Quotient] = field(default_factory=dict)
     narrowed: bool = False  # whether values were left out for making a rate 0 or negative

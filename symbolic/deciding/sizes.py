@@ -16,11 +16,11 @@ import z3
 
 from ergodica.symbolic import progress
 from ergodica.symbolic.deciding.integers import IntegerReader, Names, Path, Term, Threshold
-from ergodica.symbolic.formulas.shared import symbol_tree
-from ergodica.symbolic.indices import Indices
+from ergodica.symbolic.fixed_size.shared_parts import symbol_tree
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model import Model
+from ergodica.symbolic.model.indices import Indices
+from ergodica.symbolic.model.model import Model
 
 Sizes: TypeAlias = dict[str, Any]  # each size's value: an int, or a tuple of them
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ergodica.symbolic import limits
 from ergodica.symbolic.errors import InputError, Place, unknown
-from ergodica.symbolic.language.latex_names import Marks, Names, Reading, written
-from ergodica.symbolic.language.latex_tokens import (
+from ergodica.symbolic.language.latex_input.names import Marks, PrintedNames, Reading, written
+from ergodica.symbolic.language.latex_input.tokens import (
     BRACKETS,
     FENCES,
     FUNCTIONS,
@@ -25,12 +25,13 @@ from ergodica.symbolic.language.latex_tokens import (
     too_deep,
 )
 from ergodica.symbolic.language.names import is_name
+from ergodica.symbolic.language.operators import Op
 from ergodica.symbolic.language.parser import decimal
-from ergodica.symbolic.language.text import to_text
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr, free_names
 
 if TYPE_CHECKING:
-    from ergodica.symbolic.scope import Scope
+    from ergodica.symbolic.model.scope import Scope
 
 _BIG = (r"\sum", r"\prod")
 _ENDS = ("", ",", ";", "+", "-", *RELATIONS)
@@ -51,7 +52,7 @@ def _is_probability(expr: Expr) -> bool:
 
 
 class _Reader:
-    def __init__(self, names: Names, place: Place) -> None:
+    def __init__(self, names: PrintedNames, place: Place) -> None:
         self.names = names
         self.place = place
         self.depth = 0
@@ -59,7 +60,7 @@ class _Reader:
     def error(self, message: str, token: Token) -> InputError:
         return InputError(message, self.place.at(token.column))
 
-    def node(self, op: str, args: Iterable[Expr], token: Token, value: Any = None) -> Expr:
+    def node(self, op: Op, args: Iterable[Expr], token: Token, value: Any = None) -> Expr:
         expr = Expr(op, args, value, self.place.at(token.column))
         if expr.depth > limits.current().nesting:
             raise too_deep(expr.place)
@@ -173,7 +174,9 @@ class _Reader:
                     )
                     raise self.error(message, factor.start)
         term = self.product([f.expr for f in factors[:count]], factors[0].start)
-        return self.node(token.kind[1:], [term, low, high], token, index), outside
+        return self.node(
+            "sum" if token.kind == r"\sum" else "prod", [term, low, high], token, index
+        ), outside
 
     def argument(self, rest: list[Token], owner: Token) -> Token:
         """One token or a group in braces, as a group."""
@@ -414,6 +417,8 @@ def parse_latex(
     if len(text) > limits.current().length:
         raise limits.exceeded("length", f"the formula has {len(text)} characters", place)
     try:
-        return _Reader(Names(scope, bound), place).whole(tokenize(text, place), Token("", "", 1))
+        return _Reader(PrintedNames(scope, bound), place).whole(
+            tokenize(text, place), Token("", "", 1)
+        )
     except RecursionError:  # a raised limit, or a caller that is itself deep in the stack
         raise too_deep(place.at(1)) from None

@@ -15,6 +15,7 @@ from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken
 from ergodica.symbolic import limits
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language.names import NAME, canonical
+from ergodica.symbolic.language.operators import Op
 from ergodica.symbolic.language.tree import Expr
 
 NUMBER = r"([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+−]?[0-9]+)?"
@@ -72,7 +73,7 @@ def _at(token: Token) -> Place:
     return _PLACE.get().at((token.start_pos or 0) + 1)
 
 
-def _node(op: str, args: Any, value: Any = None, place: Place | None = None) -> Expr:
+def _node(op: Op, args: Any, value: Any = None, place: Place | None = None) -> Expr:
     expr = Expr(op, args, value, place or args[0].place)
     if expr.depth > limits.current().nesting:
         raise _too_deep(expr.place)
@@ -85,7 +86,7 @@ def _too_deep(place: Place | None) -> Exception:
     )
 
 
-def _chain(op: str, items: Any, inverse: str, inverted: Callable[[str], bool]) -> Expr:
+def _chain(op: Op, items: Any, inverse: Op, inverted: Callable[[str], bool]) -> Expr:
     rest = [
         _node(inverse, [operand], place=_at(sign)) if inverted(sign) else operand
         for sign, operand in zip(items[1::2], items[2::2], strict=True)
@@ -112,7 +113,9 @@ class _Build(Transformer[Token, Expr]):
             return _node("call", args, canonical(str(token)), _at(token))
         if len(args) != 4 or args[1].op != "name":
             raise InputError(f"write {token}(term, k, from, to), where k is a name", _at(token))
-        return _node(str(token), [args[0], *args[2:]], args[1].value, _at(token))
+        return _node(
+            "sum" if token == "sum" else "prod", [args[0], *args[2:]], args[1].value, _at(token)
+        )
 
     def power(self, base: Expr, token: Token, exponent: Expr) -> Expr:
         return _node("pow", [base, exponent], place=_at(token))

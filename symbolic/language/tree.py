@@ -1,17 +1,4 @@
-"""The syntax tree: one node class, told apart by `op`.
-
-| op                | value         | args                       |
-|-------------------|---------------|----------------------------|
-| num               | a Fraction    |                            |
-| name              | the name      |                            |
-| call, index       | the name      | arguments, indices         |
-| add, mul, and, or |               | any number of operands     |
-| neg, inv, not     |               | one operand; inv is 1/x    |
-| pow               |               | base, exponent             |
-| cmp               | the operators | one more than operators    |
-| if                |               | condition, then, otherwise |
-| sum, prod         | the index     | term, from, to             |
-| rootsum           | the root      | term, polynomial           |
+"""The syntax tree: one node class, told apart by `op`. `operators` says what each kind holds.
 
 Sums and products of many operands are flat, so a long formula is not a deep one.
 """
@@ -23,6 +10,7 @@ from fractions import Fraction
 from typing import Any
 
 from ergodica.symbolic.errors import Place
+from ergodica.symbolic.language.operators import OPERATORS, Op, misplaced_operator
 
 
 class Expr:
@@ -31,9 +19,11 @@ class Expr:
     __slots__ = ("_hash", "args", "code", "depth", "op", "place", "value")
 
     def __init__(
-        self, op: str, args: Iterable[Expr] = (), value: Any = None, place: Place | None = None
+        self, op: Op, args: Iterable[Expr] = (), value: Any = None, place: Place | None = None
     ) -> None:
-        self.op = op
+        if op not in OPERATORS:
+            misplaced_operator(op)
+        self.op: Op = op
         self.args = tuple(args)
         self.value = value
         self.place = place
@@ -100,7 +90,7 @@ def compare(left: Expr, operator: str, right: Expr) -> Expr:
 ZERO, ONE = num(0), num(1)
 
 
-def _flat(op: str, operands: Iterable[Expr], unit: Expr) -> Expr:
+def _flat(op: Op, operands: Iterable[Expr], unit: Expr) -> Expr:
     args = [a for x in operands for a in (x.args if x.op == op else [x]) if a != unit]
     if len(args) == 1 and args[0].op != "inv":
         return args[0]

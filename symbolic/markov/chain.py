@@ -17,11 +17,11 @@ from ergodica.symbolic.algebra.balls import settled
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.algebra.elimination import Rows
 from ergodica.symbolic.errors import ErgodicaError, InputError, Place, SymbolError
-from ergodica.symbolic.evaluate import Env, Evaluator, known_truth
-from ergodica.symbolic.language.text import to_text
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr, free_names
 from ergodica.symbolic.markov.classes import closed_classes
-from ergodica.symbolic.model import Model, Rule
+from ergodica.symbolic.model.evaluate import Env, Evaluator, known_truth
+from ergodica.symbolic.model.model import Model, Rule
 
 State = tuple[int, ...]
 Move = tuple[int, int, Value]

@@ -11,9 +11,9 @@ from ergodica.symbolic.algebra import circuit, rationals
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.algebra.rationals import Rational
 from ergodica.symbolic.errors import InputError, UndefinedError
-from ergodica.symbolic.evaluate import Env, Evaluator, compiled, known_integer, truth
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain
+from ergodica.symbolic.model.evaluate import Env, Evaluator, compiled, known_integer, truth
 
 
 @dataclass(frozen=True, eq=False)

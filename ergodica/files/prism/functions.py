@@ -34,7 +34,7 @@ def _logarithm(number: Expr, base: Expr, exactly: bool) -> Expr:
     return Expr("if", [tree.both(small, fits), near, quotient])
 
 
-class Writer:
+class FunctionWriter:
     """Writes the two functions out. `smooth` names what changes with a parameter.
 
     A logarithm of those stays a plain quotient, so that it has its derivative everywhere, unless

@@ -7,14 +7,14 @@ from typing import Any
 
 from ergodica.files.prism import properties
 from ergodica.files.prism.properties import Rewards
-from ergodica.files.prism.typing_rules import Doubt, Type, warn_of
+from ergodica.files.prism.typing_rules import RiskyOperation, Type, warn_of
 from ergodica.symbolic.errors import InputError, Place, nearest
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.measures import at_time
-from ergodica.symbolic.model import Model
-from ergodica.symbolic.reading import Frozen
-from ergodica.symbolic.scope import Use
+from ergodica.symbolic.model.checked import Frozen
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.scope import Use
 
 _TRUTH = {"true": 1, "false": 0}
 
@@ -24,7 +24,7 @@ class PrismModel(Model):
     rewards: tuple[Rewards, ...]
     integers: frozenset[str]  # the constants that are definitions, until they are set
     types: Frozen[Type | None]  # of the file's names, as PRISM sees them
-    doubts: tuple[Doubt, ...]  # those that other constants may yet bear out
+    doubts: tuple[RiskyOperation, ...]  # those that other constants may yet bear out
     added: frozenset[str] = frozenset()  # the constants that the file does not declare
 
     def _declaring(self, names: Iterable[str]) -> PrismModel:

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from ergodica.files.prism import syntax
-from ergodica.files.prism.functions import Writer
+from ergodica.files.prism.functions import FunctionWriter
 from ergodica.files.prism.modules import parts
 from ergodica.files.prism.typing_rules import Type, Types, warn_of
 from ergodica.symbolic.errors import InputError, Place, unknown
-from ergodica.symbolic.evaluate import Evaluator
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model import Model
-from ergodica.symbolic.scope import Use
+from ergodica.symbolic.model.evaluate import Evaluator
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.scope import Use
 
 _SUPPORTED = (
     "S=? [c], P=? [F c], P=? [F<=t c], P=? [a U b], P=? [a U<=t b], "
@@ -93,7 +93,9 @@ def _checked(
     for wanted, expr in zip(_PARTS[kind], given, strict=True):
         if expr is not None:
             types.expect(wanted, expr)
-    write = Writer({name for name, own in names.items() if own == "double"} | {*model.settings})
+    write = FunctionWriter(
+        {name for name, own in names.items() if own == "double"} | {*model.settings}
+    )
     warn_of(model, [doubt.written(write) for doubt in types.doubts.values()])
     return [expr and write(expr) for expr in given]
 

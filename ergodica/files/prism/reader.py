@@ -20,7 +20,7 @@ from typing import Any
 from lark import Tree
 
 from ergodica.files.prism import modules, syntax
-from ergodica.files.prism.functions import Writer
+from ergodica.files.prism.functions import FunctionWriter
 from ergodica.files.prism.model import PrismModel
 from ergodica.files.prism.modules import Module, parts
 from ergodica.files.prism.properties import Rewards
@@ -28,12 +28,12 @@ from ergodica.files.prism.typing_rules import Type, Types
 from ergodica.symbolic import limits
 from ergodica.symbolic.algebra import rationals
 from ergodica.symbolic.errors import InputError, Place, unknown
-from ergodica.symbolic.evaluate import Evaluator
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model import Rule, Variable
-from ergodica.symbolic.reading import Definition, Frozen
-from ergodica.symbolic.scope import Use
+from ergodica.symbolic.model.checked import Definition, Frozen
+from ergodica.symbolic.model.evaluate import Evaluator
+from ergodica.symbolic.model.model import Rule, Variable
+from ergodica.symbolic.model.scope import Use
 
 _OTHER_TYPES = (
     "dtmc probabilistic mdp nondeterministic pta pomdp popta ctmdp ma lts smg csg".split()
@@ -88,7 +88,7 @@ class _Reader:
         self.define: dict[str, Expr] = {}
         self.measures: dict[str, Expr] = {}
         self.moving: set[str] = set()  # what changes with a parameter
-        self.write = Writer(self.moving)
+        self.write = FunctionWriter(self.moving)
         self.types = Types({})
 
     def of_kind(self, *kinds: str) -> list[Tree[Any]]:

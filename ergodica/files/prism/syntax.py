@@ -22,6 +22,7 @@ from ergodica.symbolic import limits
 from ergodica.symbolic.errors import InputError, Place, unknown
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.names import KEYWORDS
+from ergodica.symbolic.language.operators import Op
 from ergodica.symbolic.language.parser import decimal
 from ergodica.symbolic.language.tree import Expr
 
@@ -138,7 +139,7 @@ def spelt(name: str) -> str:
     return name + "_" * (name.rstrip("_") in KEYWORDS)
 
 
-def _node(op: str, args: Sequence[Expr], value: Any = None, place: Place | None = None) -> Expr:
+def _node(op: Op, args: Sequence[Expr], value: Any = None, place: Place | None = None) -> Expr:
     expr = Expr(op, args, value, place or args[0].place)
     if expr.depth > limits.current().nesting:
         what = "the expression is nested too deeply"
@@ -146,7 +147,7 @@ def _node(op: str, args: Sequence[Expr], value: Any = None, place: Place | None 
     return expr
 
 
-def _chain(op: str, items: Sequence[Any], sign: str, inverse: str) -> Expr:
+def _chain(op: Op, items: Sequence[Any], sign: str, inverse: Op) -> Expr:
     rest = [
         _node(inverse, [operand], place=place_of(token)) if token == sign else operand
         for token, operand in zip(items[1::2], items[2::2], strict=True)

@@ -14,11 +14,11 @@ from typing import Literal
 from ergodica.files.notices import warn
 from ergodica.files.prism.syntax import RealNumber, Truth
 from ergodica.symbolic.errors import ErgodicaError, InputError, Place
-from ergodica.symbolic.evaluate import Evaluator
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model import Model
-from ergodica.symbolic.scope import Use
+from ergodica.symbolic.model.evaluate import Evaluator
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.scope import Use
 
 Type = Literal["bool", "int", "double"]
 
@@ -28,7 +28,7 @@ _LOGIC = ("and", "or", "not")
 
 
 @dataclass(frozen=True)
-class Doubt:
+class RiskyOperation:
     """A `pow` or `mod` of integers, which PRISM refuses at some values, and when it is needed.
 
     One `in_formula` has conditions that we do not know, so it is judged on the constants alone.
@@ -38,7 +38,7 @@ class Doubt:
     conditions: tuple[Expr, ...]
     in_formula: bool = False
 
-    def written(self, write: Callable[[Expr], Expr]) -> Doubt:
+    def written(self, write: Callable[[Expr], Expr]) -> RiskyOperation:
         expr = self.expr.having(map(write, self.expr.args))
         return replace(self, expr=expr, conditions=tuple(map(write, self.conditions)))
 
@@ -48,7 +48,7 @@ class Types:
 
     def __init__(self, names: Mapping[str, Type | None]) -> None:
         self.names = dict(names)
-        self.doubts: dict[tuple[Expr, Place | None], Doubt] = {}
+        self.doubts: dict[tuple[Expr, Place | None], RiskyOperation] = {}
 
     def declare_formula(self, name: str, body: Expr) -> None:
         inner = Types({})
@@ -100,7 +100,7 @@ class Types:
             message = "PRISM refuses mod of real numbers; it is read as a - b*floor(a/b)"
             warn(message, expr.place)
         elif (expr.op == "pow" or expr.value == "mod") and widest == "int":
-            self.doubts.setdefault((expr, expr.place), Doubt(expr, given))
+            self.doubts.setdefault((expr, expr.place), RiskyOperation(expr, given))
         if expr.value in ("floor", "ceil"):
             return "int"
         return "double" if expr.op == "inv" or expr.value == "log" else widest
@@ -165,7 +165,7 @@ def _refusal(expr: Expr, left: int, right: int) -> str:
     return ""
 
 
-def _objection(model: Model, doubt: Doubt) -> str:
+def _objection(model: Model, doubt: RiskyOperation) -> str:
     for part in (*doubt.expr.args, *doubt.conditions):
         model.scope.check(part, Use.STATE)  # a property's names have not been checked yet
     evaluator = Evaluator(model)
@@ -184,7 +184,7 @@ def _objection(model: Model, doubt: Doubt) -> str:
     return ""
 
 
-def warn_of(model: Model, doubts: Sequence[Doubt]) -> tuple[Doubt, ...]:
+def warn_of(model: Model, doubts: Sequence[RiskyOperation]) -> tuple[RiskyOperation, ...]:
     """Warn of the doubts that the model's constants bear out, and return the others."""
     open_ = []
     for doubt in doubts:

@@ -1,1 +1,0 @@
-"""Chains held in arrays of doubles: very large ones, and many small ones at once."""

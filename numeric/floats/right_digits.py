@@ -1,0 +1,203 @@
+"""Values with every digit right: balls at a rising precision, and fractions where those fail."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import mpmath
+from flint import arb, fmpq
+
+from ergodica.symbolic import limits
+from ergodica.symbolic.algebra.arithmetic import SPECIAL, Infinite, run
+from ergodica.symbolic.algebra.balls import BALLS, UNKNOWN, midpoint, precision
+from ergodica.symbolic.algebra.circuit import Node
+from ergodica.symbolic.errors import InputError, UndefinedError
+from ergodica.symbolic.model.evaluate import Evaluator
+from ergodica.symbolic.model.model import Model
+
+DOUBLE_DIGITS = 17
+SHOWN_DIGITS = 12  # of a double, by `solve`
+UNDERFLOWING = 1e-280  # below it, methods in doubles lose digits to underflow
+ROUGHEST = 0.05  # the relative error past which not even the first digit is known
+_GUARD_BITS = 24
+_FURTHEST_BITS = 16_000
+_DOUBLE_BITS = 60
+_BELOW_DOUBLES = arb(0, (1, -1076))
+
+
+@dataclass(frozen=True)
+class NearZero:
+    """A value that could not be told from 0; it is below `bound` in size."""
+
+    bound: arb
+
+
+class Rough(float):
+    """A double of which only the first `digits` significant digits are known."""
+
+    digits: int
+
+
+def relative_error(ball: arb) -> float:
+    """Bounds that of the nearest double, if the ball is in the range of doubles."""
+    if ball.is_zero():
+        return 0.0
+    middle, radius = abs(float(ball)), float(ball.rad())
+    if not UNDERFLOWING < middle < math.inf:
+        with precision(_DOUBLE_BITS):
+            middle, radius = 1.0, float(ball.rad() / abs(ball.mid()))
+    return 1.001 * radius / (middle - radius) + 2.0**-53 if radius < middle else math.inf
+
+
+def has_digits(ball: arb, digits: int) -> bool:
+    return ball.is_finite() and (relative_error(ball) < 10.0**-digits or ball in _BELOW_DOUBLES)
+
+
+def judged(value: Any) -> Any:
+    """A ball as it is, if its first digit is known; otherwise what can be said of it."""
+    if not isinstance(value, arb) or (value.is_finite() and relative_error(value) < ROUGHEST):
+        return value
+    if value.is_finite():
+        with precision(_DOUBLE_BITS):
+            return NearZero(value.abs_upper())
+    return UndefinedError("it divides by a value too small to be known in doubles; use --digits")
+
+
+def to_double(value: Any) -> float:
+    """As `to_float`, but `Rough` if fewer digits are known than are usually shown."""
+    number = value if isinstance(value, float) else to_float(value)
+    if not math.isfinite(number) or number == 0:
+        return number
+    error = 0.0 if isinstance(value, float) else to_float(value.rad())
+    if error <= math.ulp(number) and abs(number) >= sys.float_info.min:
+        return number
+    digits = known_digits(number, error)
+    if digits >= SHOWN_DIGITS:
+        return number
+    rough = Rough(number)
+    rough.digits = digits
+    return rough
+
+
+def known_digits(number: float, error: float, most: int = SHOWN_DIGITS) -> int:
+    """The most digits, and at least one, to which all within `error` of `number` round alike."""
+    ends = [number + sign * (error + math.ulp(number)) for sign in (-1, 1)]
+    agreeing = (k for k in range(most, 1, -1) if len({f"{x:.{k - 1}e}" for x in ends}) == 1)
+    return next(agreeing, 1)
+
+
+def check_digits(digits: int) -> None:
+    if isinstance(digits, bool) or not isinstance(digits, int) or digits < 1:
+        raise InputError("the number of digits must be a whole number, 1 or more")
+    if digits > limits.current().digits:
+        raise limits.exceeded("digits", f"{digits} digits were asked for")
+
+
+def bits_for(digits: int) -> int:
+    return math.ceil(digits * math.log2(10)) + _GUARD_BITS
+
+
+def settle(
+    in_balls: Callable[[], list[Any]],
+    digits: int,
+    exactly: Callable[[], list[Any]] | None = None,
+    extra_bits: int = 40,
+    furthest: int = _FURTHEST_BITS,
+) -> list[Any]:
+    """Balls good to `digits` significant digits, or `NearZero`, or infinite or undefined values.
+
+    No precision settles a value that cancels to exactly 0, or a condition that is an exact tie.
+    So after two attempts the values come from `exactly`, if it is given.
+    """
+    wanted = bits_for(digits)
+    bits = wanted + extra_bits
+    furthest = max(furthest, 8 * bits)
+
+    def good(value: Any) -> bool:
+        return isinstance(value, SPECIAL) or (
+            value.is_finite() and value.rel_accuracy_bits() >= wanted
+        )
+
+    exact = None
+    found: list[Any] = []
+    for attempt in range(64):
+        if attempt == 2 and exactly is not None:
+            exact = exactly()
+        with precision(bits):
+            new = in_balls() if exact is None else run(exact, BALLS, lambda _: UNKNOWN)
+        found = [old if good(old) else value for old, value in zip(found or new, new, strict=True)]
+        if all(map(good, found)) or bits >= furthest:
+            break
+        bits = min(bits * 4, furthest)
+    return [value if good(value) else _unsettled(value, bits) for value in found]
+
+
+def fits_a_double(ball: arb) -> bool:
+    """Whether it is narrow enough to be rounded to a double, be that 0."""
+    return ball.is_finite() and (ball.rel_accuracy_bits() >= _DOUBLE_BITS or ball in _BELOW_DOUBLES)
+
+
+def _unsettled(ball: arb, bits: int) -> NearZero | UndefinedError:
+    with precision(_DOUBLE_BITS):
+        if ball.is_finite() and ball.contains(arb(0)) and ball.abs_upper() < arb((1, -bits // 2)):
+            return NearZero(ball.abs_upper())
+    return UndefinedError(f"its digits did not settle with {bits} bits; it may divide by zero")
+
+
+def of_exact(values: Sequence[Any], digits: int) -> list[Any]:
+    """Exact values without symbols, settled."""
+
+    def no_symbol(node: Node) -> arb:
+        raise AssertionError(f"{node.label} has no value")
+
+    return settle(lambda: run(values, BALLS, no_symbol), digits)
+
+
+def parameters(model: Model, names: Sequence[str], digits: int) -> list[Any]:
+    return of_exact([Evaluator(model).parameter(name) for name in names], digits)
+
+
+def to_mpf(value: Any, digits: int | None = None) -> Any:
+    """The midpoint as an mpmath number, whatever mpmath's precision.
+
+    It keeps all its bits, or a few more than `digits` need: mpmath cannot print thousands of them.
+    """
+    if isinstance(value, Infinite | UndefinedError):
+        return mpmath.mp.make_mpf(mpmath.libmp.from_float(to_float(value)))
+    if isinstance(value, NearZero):
+        return mpmath.mpf(0)
+    mantissa, exponent = map(int, value.mid().man_exp())
+    bits = bits_for(digits) + 64 if digits else 0
+    return mpmath.mp.make_mpf(mpmath.libmp.from_man_exp(mantissa, exponent, bits, "n"))
+
+
+def to_rational(value: arb | NearZero) -> fmpq:
+    return fmpq(0) if isinstance(value, NearZero) else midpoint(value)
+
+
+def to_float(value: Any) -> float:
+    if isinstance(value, UndefinedError):
+        return math.nan
+    if isinstance(value, Infinite | float):
+        return float(value)
+    if isinstance(value, NearZero) or value in _BELOW_DOUBLES:
+        return 0.0
+    if sys.float_info.min <= abs(nearest := float(value)) < math.inf:
+        return nearest
+    number: float = mpmath.libmp.to_float(to_mpf(value)._mpf_, rnd="n")
+    return number
+
+
+def digits_text(value: Any, digits: int) -> str:
+    """`digits` significant digits of an mpmath number, trailing zeros kept."""
+    if value == 0 or not mpmath.isfinite(value):
+        return "0" if value == 0 else str(float(value))
+    short = mpmath.fadd(value, 0, prec=bits_for(digits) + 64)
+    text: str = mpmath.nstr(
+        short, digits, strip_zeros=False, min_fixed=-6, max_fixed=max(digits, 1) + 1
+    )
+    return text.replace(".e", "e").removesuffix(".")

@@ -1,0 +1,106 @@
+"""A measure as a function of sizes and parameters, from a result for every size."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ergodica.numeric.floats import right_digits
+from ergodica.numeric.functions.function import arguments, broadcast
+from ergodica.numeric.functions.level_recursion import Levels, RecursionFailed
+from ergodica.numeric.solvers.settled import of_model
+from ergodica.symbolic import limits, progress
+from ergodica.symbolic.algebra.balls import enclose, precision
+from ergodica.symbolic.algebra.circuit import require_defined
+from ergodica.symbolic.every_size.measures import as_sums, spans, summed
+from ergodica.symbolic.every_size.system.solution import Case, GeneralSolution
+from ergodica.symbolic.language import tree
+from ergodica.symbolic.language.tree import Expr
+from ergodica.symbolic.markov.chain import check_assumptions
+from ergodica.symbolic.model import sampling
+from ergodica.symbolic.model.evaluate import Evaluator
+from ergodica.symbolic.model.model import Model
+
+_BITS = (128, 512, 2048)  # the last tells a value that cancels to 0 from any double
+
+# A result for every size has solvers and tables of its own, which serve one thread at a time.
+_REASONING = threading.RLock()
+
+
+class GeneralFunction:
+    """Broadcasts over sizes and parameters alike.
+
+    Where the formulas do not apply (a rate is 0) or lose their digits, the chain is solved instead.
+    """
+
+    def __init__(self, solution: GeneralSolution, measure: Expr, over: Sequence[str]) -> None:
+        self.over = tuple(over)
+        self._solution = solution
+        self._measure = measure
+        self._model = model = solution.system.model
+        with _REASONING:
+            self._sums = {id(case): as_sums(case, measure) for case in solution.cases}
+        self._levels: dict[int, Levels] = {}
+        self._in_rates = model.depends_on(*(rule.rate for rule in model.rules))
+
+    def __repr__(self) -> str:
+        return f"<function of ({', '.join(self.over)})>"
+
+    def __call__(self, *args: Any, **named: Any) -> Any:
+        arrays, shape = broadcast(self.over, arguments(self._model, self.over, args, named))
+        results = np.full(int(np.prod(shape)), np.nan)
+        for k in progress.tracked("evaluating", range(len(results))):
+            point = {name: float(array[k]) for name, array in zip(self.over, arrays, strict=True)}
+            if not np.isnan(list(point.values())).any():
+                results[k] = self._at(self._model.set(point))
+        return results.reshape(shape)[()]
+
+    def _at(self, model: Model) -> float:
+        check_assumptions(model, Evaluator(model))
+        case = self._solution.case_at(model.sizes)
+        try:
+            if case is None:
+                raise RecursionFailed
+            return self._by_formulas(case, model)
+        except RecursionFailed:
+            (value,) = of_model(model, [self._measure], right_digits.DOUBLE_DIGITS)
+            require_defined(value)
+            return right_digits.to_float(value)
+
+    def _by_formulas(self, case: Case, model: Model) -> float:
+        system, evaluator = case.system, Evaluator(model)
+        point = system.point_of(model.sizes)
+        if (
+            sum(max(p.high.at(point) - p.low.at(point) + 1, 0) for p in case.parts)
+            > limits.current().states
+        ):
+            raise limits.exceeded("states", "there are too many states", remedy="use smaller sizes")
+        rates = [
+            s
+            for s in model.symbols
+            if model.spelt(s)[0] in self._in_rates and s in self._model.free
+        ]
+        positive = all(value > 0 for value in model.values_of(rates).values())
+        with _REASONING:
+            if not (positive and system.allows(point) and sampling.holds(model, system.provisos)):
+                raise RecursionFailed
+            if id(case) not in self._levels:
+                total = tree.add(*(summed(case, span, span.formula) for span in spans(case)))
+                self._levels[id(case)] = Levels(case, self._sums[id(case)], total)
+        values: dict[str, Any] = dict(model.sizes)
+        for bits in _BITS:
+            for name in model.settings:
+                value = evaluator.lookup(name)
+                values[name] = (
+                    tuple(enclose(x, bits) for x in value)
+                    if isinstance(value, tuple)
+                    else enclose(value, bits)
+                )
+            with precision(bits):
+                ball = self._levels[id(case)](values)
+            if right_digits.fits_a_double(ball):
+                return right_digits.to_float(ball)
+        raise RecursionFailed

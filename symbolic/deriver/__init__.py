@@ -1,1 +1,0 @@
-"""Finds the distribution for every size. Nothing here is trusted: the prover checks it."""

@@ -1,1 +1,0 @@
-"""Balance equations and closed forms at fixed sizes, and the ways to write them."""

@@ -1,1 +1,0 @@
-"""A model at every size: its moves, its balance equations, and proofs about formulas."""

@@ -1,0 +1,139 @@
+"""The table of operators: everything that a tree or a circuit can be made of.
+
+A *tree* (`tree.Expr`) is a formula as it is written, and a *circuit* (`algebra.circuit.Node`) is
+the arithmetic that is left once names, sums and calls have been worked out. Each node names its
+operator in `op`. A node cannot be made with an operator that is not listed here.
+
+Code that treats every operator, such as a printer, is a `match` that ends in
+`unknown_operator(op)`. mypy then names each such place that lacks an operator that was added
+here. Code that looks operators up in a dictionary makes it with `for_every_operation`, which
+fails on import if one is missing.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from typing import Literal, NamedTuple, Never, NoReturn, TypeAlias, TypeVar
+
+T = TypeVar("T")
+
+# How tightly an operator binds, from the loosest to the tightest.
+IF, OR, AND, NOT, COMPARE, ADD, MUL, SIGN, POWER, ATOM = range(10)
+
+Op: TypeAlias = Literal[
+    "num", "name", "call", "index", "add", "mul", "and", "or", "neg", "inv", "not", "pow",
+    "cmp", "if", "sum", "prod", "rootsum", "mark", "typeset",
+]  # fmt: skip
+
+
+class Operator(NamedTuple):
+    """An operator of trees, and what its nodes hold in `value` and in `args`."""
+
+    binding: int
+    value: str
+    args: str
+
+
+OPERATORS: dict[Op, Operator] = {
+    "num": Operator(ATOM, "a Fraction, not negative", ""),
+    "name": Operator(ATOM, "the name", ""),
+    "call": Operator(ATOM, "the function's name", "the arguments"),
+    "index": Operator(ATOM, "the list's name, or P", "the indices"),
+    "add": Operator(ADD, "", "any number of terms"),
+    "mul": Operator(MUL, "", "any number of factors"),
+    "and": Operator(AND, "", "any number of conditions"),
+    "or": Operator(OR, "", "any number of conditions"),
+    "neg": Operator(ADD, "", "x, for -x"),
+    "inv": Operator(MUL, "", "x, for 1/x"),
+    "not": Operator(NOT, "", "a condition"),
+    "pow": Operator(POWER, "", "base, exponent"),
+    "cmp": Operator(COMPARE, "the signs, such as ('<', '<=')", "one more than there are signs"),
+    "if": Operator(IF, "", "condition, then, otherwise"),
+    "sum": Operator(ATOM, "the index's name", "term, from, to"),
+    "prod": Operator(ATOM, "the index's name", "factor, from, to"),
+    "rootsum": Operator(ATOM, "the root's name", "term, polynomial"),
+    # For display only. Nothing but a printer accepts these.
+    "mark": Operator(ATOM, "", "a part to highlight"),
+    "typeset": Operator(ATOM, "finished LaTeX", ""),
+}
+
+_ANY_NUMBER = 10**9
+
+# The built-in names that a `call` may have, with the least and the most arguments of each.
+# A function is applied to numbers; a measure asks a question of the chain.
+FUNCTIONS = {
+    **dict.fromkeys(
+        ("abs", "floor", "ceil", "len", "factorial", "sqrt", "exp", "log", "cos", "sin"), (1, 1)
+    ),
+    "min": (1, _ANY_NUMBER),
+    "max": (1, _ANY_NUMBER),
+    "binomial": (2, 2),
+    "gamma": (1, 1),
+    "polygamma": (2, 2),
+}
+MEASURES = {
+    **dict.fromkeys(("prob", "mean", "var", "throughput", "time_to", "total"), (1, 1)),
+    "reach": (1, 2),
+    "var_time_to": (1, 1),
+    "total_to": (2, 2),
+}
+# A model's own function of one of these names wins, so that adding one breaks no file.
+YIELDING = ("var_time_to", "total_to", "cos", "sin", "gamma", "polygamma")
+
+Operation: TypeAlias = Literal[
+    "add", "sub", "mul", "div", "pow", "sqrt", "exp", "log", "cos", "sin", "factorial",
+    "polygamma", "abs", "min", "max", "floor", "lt", "le", "eq", "select", "hold", "rootsum",
+    "symbol", "query",
+]  # fmt: skip
+
+# The operations of circuits on arguments a, b and c. A condition is 1 if it holds, and else 0.
+OPERATIONS: dict[Operation, str] = {
+    "add": "a + b",
+    "sub": "a - b",
+    "mul": "a b",
+    "div": "a / b",
+    "pow": "a to the power b",
+    "sqrt": "the square root of a",
+    "exp": "e to the power a",
+    "log": "the natural logarithm of a",
+    "cos": "the cosine of a",
+    "sin": "the sine of a",
+    "factorial": "gamma(a + 1)",
+    "polygamma": "derivative number a + 1 of log gamma, at b",
+    "abs": "the size of a",
+    "min": "the smaller of a and b",
+    "max": "the larger of a and b",
+    "floor": "the greatest whole number that is at most a",
+    "lt": "a < b",
+    "le": "a <= b",
+    "eq": "a == b",
+    "select": "b if a is not 0, and else c",
+    "hold": "a, a constant that is kept from being folded",
+    "rootsum": "a sum over the roots of a polynomial; see `algebra.roots`",
+    "symbol": "a leaf: the parameter that its label names",
+    "query": "a leaf: the answer to its label, a question about a chain",
+}
+LEAVES: tuple[Operation, ...] = ("symbol", "query")
+
+
+class UnknownOperator(NotImplementedError):
+    """An operator has reached code that has no meaning for it: a defect, never the user's fault."""
+
+
+def unknown_operator(op: Never) -> NoReturn:
+    """End a `match` that must treat every operator."""
+    misplaced_operator(op)
+
+
+def misplaced_operator(op: str) -> NoReturn:
+    """Refuse an operator that cannot occur here, such as a `mark` outside a printer."""
+    raise UnknownOperator(f"the operator {op!r} has no meaning here")
+
+
+def for_every_operation(
+    table: Mapping[Operation, T], but: Collection[Operation] = ()
+) -> dict[Operation, T]:
+    """`table`, checked to have exactly the operations that are neither leaves nor in `but`."""
+    if wrong := table.keys() ^ (OPERATIONS.keys() - {*LEAVES, *but}):
+        raise UnknownOperator(f"a table lacks, or should not have: {', '.join(sorted(wrong))}")
+    return dict(table)

@@ -1,0 +1,398 @@
+"""A model: sizes, parameters, definitions, states, transition rules and measures."""
+
+from __future__ import annotations
+
+import copy
+import keyword
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Self
+
+from ergodica.symbolic.algebra import rationals
+from ergodica.symbolic.algebra.balls import enclose, midpoint
+from ergodica.symbolic.algebra.circuit import Node, Value
+from ergodica.symbolic.errors import InputError, Place, UndefinedError, unknown
+from ergodica.symbolic.language import tree
+from ergodica.symbolic.language.printers.latex import escape, name_latex, to_latex
+from ergodica.symbolic.language.tree import Expr
+from ergodica.symbolic.model import checked
+from ergodica.symbolic.model.checked import Definition, Frozen
+from ergodica.symbolic.model.evaluate import Evaluator
+from ergodica.symbolic.model.scope import Scope, UnsetError, Use
+
+_TYPESET = 40  # rules
+Setting = Expr | tuple[Expr, ...]
+TABLES = ("name", "assume", "sizes", "parameters", "define", "states", "transitions", "measures")
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    low: Expr
+    high: Expr
+    initial: Expr
+
+
+@dataclass(frozen=True)
+class Rule:
+    name: str
+    when: Expr
+    to: Frozen[Expr]
+    rate: Expr
+    place: Place
+
+
+def _variables(states: dict[str, Any], place: Place) -> tuple[Variable, ...]:
+    ranges = {
+        k: (v, at) for k, v, at in checked.named(states["variables"], place.under("variables"))
+    }
+    if not ranges:
+        raise InputError('give at least one variable, such as n = "0..M"', place.under("variables"))
+    start = _assignments(states["initial"], ranges, place.under("initial"))
+    variables = []
+    for name, (text, at) in ranges.items():
+        low, high = checked.interval(text, at)
+        if low is None or high is None:
+            raise InputError("the chain must be finite; give both ends of the range", at)
+        if name not in start:
+            raise InputError(f"'{name}' has no initial value; add one", place.under("initial"))
+        variables.append(Variable(name, low, high, start[name]))
+    return tuple(variables)
+
+
+def _assignments(value: Any, variables: Iterable[str], place: Place) -> Frozen[Expr]:
+    found = {}
+    for name, item, at in checked.named(value, place):
+        if name not in variables:
+            raise unknown("state variable", name, variables, place)
+        found[name] = checked.expression(item, at)
+    return Frozen(found)
+
+
+def _rule(name: str, value: Any, variables: Sequence[str], place: Place) -> Rule:
+    parts = checked.table(value, place, ("when", "to", "rate"), ("to", "rate"))
+    return Rule(
+        name,
+        checked.expression(parts.get("when", 1), place.under("when")),
+        _assignments(parts["to"], variables, place.under("to")),
+        checked.expression(parts["rate"], place.under("rate")),
+        place,
+    )
+
+
+def _whole(expr: Expr) -> int:
+    for node in expr.walk():
+        if node.op in ("name", "index"):
+            raise InputError("a size is a whole number; put formulas under [define]", node.place)
+    Scope().check(expr, Use.CONSTANT)
+    number = rationals.whole(Evaluator().value(expr))
+    if number is None:
+        raise InputError("a size must be a whole number; reals go in [parameters]", expr.place)
+    return number
+
+
+def _size(value: Setting) -> int | tuple[int, ...]:
+    return tuple(map(_whole, value)) if isinstance(value, tuple) else _whole(value)
+
+
+def _number(value: Value) -> Fraction | float:
+    if isinstance(value, Node):
+        return float(rationals.to_fraction(midpoint(enclose(value, 128))))
+    return rationals.to_fraction(value)
+
+
+def _numbers(value: Value | tuple[Value, ...]) -> Fraction | float | tuple[Fraction | float, ...]:
+    return tuple(map(_number, value)) if isinstance(value, tuple) else _number(value)
+
+
+class Model:
+    """An immutable model. The arguments are the tables of a model file.
+
+    >>> queue = Model(
+    ...     sizes={"K": 3},
+    ...     parameters={"lambda": 1, "mu": 2},
+    ...     states={"variables": {"n": "0..K"}, "initial": {"n": 0}},
+    ...     transitions={
+    ...         "arrive": {"when": "n < K", "to": {"n": "n + 1"}, "rate": "lambda"},
+    ...         "serve": {"when": "n > 0", "to": {"n": "n - 1"}, "rate": "mu"},
+    ...     },
+    ... )
+    >>> queue.set(K=5).sizes["K"], queue.sizes["K"]
+    (5, 3)
+    """
+
+    name: str
+    source: str
+    assume: tuple[Expr, ...]
+    sizes: Frozen[int | tuple[int, ...]]
+    settings: Frozen[Setting]  # the parameters' values, as written
+    fixed: frozenset[str]  # the sizes and parameters that have been `set`, or follow others
+    unset: frozenset[str] = frozenset()  # those left open, whose values are only stand-ins
+    define: Frozen[Definition]
+    variables: tuple[Variable, ...]
+    where: Expr | None
+    rules: tuple[Rule, ...]
+    measures: Frozen[Expr]
+    scope: Scope
+
+    def __init__(
+        self,
+        *,
+        states: Mapping[str, Any],
+        transitions: Mapping[str, Any],
+        name: str = "",
+        assume: str | Sequence[str] = (),
+        sizes: Mapping[str, Any] | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        define: Mapping[str, Any] | None = None,
+        measures: Mapping[str, Any] | None = None,
+        source: str = "",
+    ) -> None:
+        under = Place(source).under
+        keys = ("variables", "initial", "where")
+        states = checked.table(states, under("states"), keys, keys[:2])
+        variables = _variables(states, under("states"))
+        names = [v.name for v in variables]
+        where = states.get("where")
+        sized = checked.named(sizes, under("sizes"))
+        valued = checked.named(parameters, under("parameters"))
+        ruled = checked.named(transitions, under("transitions"))
+        measured = checked.named(measures, under("measures"))
+        vars(self).update(
+            name=checked.string(name, under("name")),
+            source=source,
+            assume=checked.expressions(assume, under("assume")),
+            sizes=Frozen({k: _size(checked.setting(v, at)) for k, v, at in sized}),
+            settings=Frozen({k: checked.setting(v, at) for k, v, at in valued}),
+            fixed=frozenset(),
+            define=Frozen(checked.definitions(define, under("define"))),
+            variables=variables,
+            where=None if where is None else checked.expression(where, under("states.where")),
+            rules=tuple(_rule(k, v, names, at) for k, v, at in ruled),
+            measures=Frozen({k: checked.expression(v, at) for k, v, at in measured}),
+        )
+        vars(self)["scope"] = Scope(self)
+        vars(self)["fixed"] = frozenset(self.followers)
+
+    @classmethod
+    def of_parts(cls, **fields: Any) -> Self:
+        """A model from its fields, for the readers of other formats."""
+        model = cls.__new__(cls)
+        empty = dict.fromkeys(("sizes", "settings", "define", "measures"), Frozen[Any]())
+        vars(model).update(empty, name="", source="", assume=(), fixed=frozenset(), where=None)
+        return model.changed(**fields)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("a model is immutable; .set(...) returns a changed copy")
+
+    def __repr__(self) -> str:
+        sizes = "".join(f", {k}={v}" for k, v in self.sizes.items() if k not in self.unset)
+        return f"Model({self.name or self.source!r}{sizes})"
+
+    def _repr_latex_(self) -> str:
+        """The rules, for a notebook."""
+        rows = [r"\text{rule} & \text{when} & \text{move} & \text{rate}"]
+        for rule in self.rules[:_TYPESET]:
+            move = r",\ ".join(rf"{name_latex(k)} \to {to_latex(x)}" for k, x in rule.to.items())
+            when = r"\text{always}" if rule.when == tree.ONE else to_latex(rule.when)
+            rows.append(rf"\text{{{escape(rule.name)}}} & {when} & {move} & {to_latex(rule.rate)}")
+        rows += [r"\vdots"] * (len(self.rules) > _TYPESET)
+        return r"$\begin{array}{llll}" + r" \\ ".join(rows) + r"\end{array}$"
+
+    def changed(self, **fields: Any) -> Self:
+        """A copy with other fields, checked again. `set` is the way to change values."""
+        model = copy.copy(self)
+        vars(model).update({"unset": self.unset.difference(fields.get("sizes", ())), **fields})
+        if fields.keys() - {"sizes", "fixed", "unset"}:
+            vars(model)["scope"] = Scope(model)
+        return model
+
+    def foreign_measure(self, text: str, place: Place, timed: bool) -> Expr | None:
+        """The measure that `text` means, if it is in the language of the model's own format."""
+        return None
+
+    def for_measures(self, texts: Iterable[str], place: Place) -> Model:
+        """A copy that declares the constants which such measures bring with them."""
+        return self
+
+    def unused(self, measures: Iterable[Expr]) -> list[str]:
+        """The constants that were set for such measures, but that these do not use."""
+        return []
+
+    @property
+    def symbols(self) -> list[str]:
+        """Every scalar parameter: `lambda`, `alpha[1]`, `alpha[2]`."""
+        return [symbol for name in self.settings for symbol in self.symbols_of(name)]
+
+    def symbols_of(self, name: str) -> list[str]:
+        value = self.settings[name]
+        if isinstance(value, tuple):
+            return [f"{name}[{k + 1}]" for k in range(len(value))]
+        return [name]
+
+    @property
+    def written(self) -> dict[str, Expr]:
+        """The value of every scalar parameter, as written."""
+        values = (x for v in self.settings.values() for x in (v if isinstance(v, tuple) else [v]))
+        return dict(zip(self.symbols, values, strict=True))
+
+    @property
+    def followers(self) -> list[str]:
+        """The parameters that are written in terms of sizes or other parameters."""
+        return [symbol for symbol, value in self.written.items() if self.depends_on(value)]
+
+    def closure(self, exprs: Iterable[Expr]) -> list[Expr]:
+        """`exprs`, the bodies of the definitions that they use, and the values of followers."""
+        found = list(exprs)
+        seen: set[str] = set()
+        for expr in found:
+            names = sorted(tree.free_names(expr) - seen)
+            seen.update(names)
+            for name in names:
+                if name in self.scope.definitions:
+                    found.append(self.scope.definitions[name].body)
+                elif name in self.settings:
+                    value = self.settings[name]
+                    entries = value if isinstance(value, tuple) else [value]
+                    found += filter(tree.free_names, entries)
+        return found
+
+    def depends_on(self, *exprs: Expr) -> set[str]:
+        """The sizes and parameters that `exprs` mention, directly or through others."""
+        used = set().union(*map(tree.free_names, self.closure(exprs)))
+        return used & {*self.sizes, *self.settings}
+
+    @property
+    def free(self) -> list[str]:
+        """The parameters that stay symbols in formulas."""
+        return [symbol for symbol in self.symbols if symbol not in self.fixed]
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        """The parameters' values, as fractions (floats if irrational) or tuples of them.
+
+        One that has no value, such as `4/M` at M = 0, is left out.
+        """
+        values = {}
+        for name in self.settings:
+            with suppress(UnsetError, UndefinedError):
+                values[name] = Evaluator(self).lookup(name)
+        return Frozen({name: _numbers(value) for name, value in values.items()})
+
+    def values_of(self, keys: Iterable[str]) -> dict[str, Any]:
+        """The values of some sizes and parameters, or entries of them; 1 if left open."""
+        evaluator, values = Evaluator(self.changed(unset=frozenset())), {}
+        for key in keys:
+            name, position = self.spelt(key)
+            value = evaluator.entry(name, position) if position else evaluator.lookup(name)
+            values[key] = value if name in self.sizes else _numbers(value)
+        return values
+
+    def spelt(self, key: str, place: Place | None = None) -> tuple[str, int | None]:
+        """A size's or parameter's name as the model has it, and the position if `S[2]`."""
+        entry = re.fullmatch(r"(.+)\[\s*([0-9]{1,9})\s*\]\s*", key)
+        name = checked.name(entry[1] if entry else key, place or Place())
+        if name not in self.scope.kinds and keyword.iskeyword(name.removesuffix("_")):
+            name = name.removesuffix("_")
+        return name, int(entry[2]) if entry else None
+
+    def set(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Model:
+        """A copy with other sizes, parameters or definitions: `set({"phi(n)": 1}, M=9)`.
+
+        A parameter that has been set is a number, not a symbol, in derived formulas.
+        """
+        return self.given({**checked.table(values, Place("set")), **more}, Place("set"))
+
+    def given(self, values: Mapping[str, Any], place: Place) -> Model:
+        """`set`, with errors that name `place`."""
+        tables: dict[str, dict[str, Any]] = {
+            "sizes": dict(self.sizes),
+            "settings": dict(self.settings),
+            "define": dict(self.define),
+        }
+        touched: dict[str, list[tuple[str, int | None]]] = {}
+        for key, value in values.items():
+            at = place.under(key)
+            name, position = (checked.head(key, at)[0], None) if "(" in key else self.spelt(key, at)
+            home = next((home for home, names in tables.items() if name in names), None)
+            if home is None:
+                known = [*self.sizes, *self.settings, *self.define]
+                raise unknown("size, parameter or definition", name, known, place)
+            touched.setdefault(home, []).append((name, position))
+            if home == "define" and position is None:
+                arguments = checked.head(key, at)[1] if "(" in key else self.define[name].arguments
+                tables[home][name] = Definition(arguments, checked.expression(value, at))
+                continue
+            if "(" in key:
+                raise InputError(f"'{name}' is not a function; set it without brackets", at)
+            new: Any = checked.setting(value, at)
+            new = _size(new) if home == "sizes" else new
+            tables[home][name] = _replaced(name, tables[home][name], new, position, at)
+        unset = self.unset.difference(name for own in touched.values() for name, _ in own)
+        model = self.changed(unset=unset, **{home: Frozen(tables[home]) for home in touched})
+        fixed = {
+            symbol
+            for name, position in touched.get("settings", [])
+            for symbol in (model.symbols_of(name) if position is None else [f"{name}[{position}]"])
+        }
+        fixed.update(name for name, _ in touched.get("sizes", []))
+        return model.changed(fixed=self.fixed | fixed)
+
+    def with_shorthand(self, define: Mapping[str, Definition]) -> Model:
+        """A copy with more definitions. Its own of the same names step aside, renamed."""
+        taken = {*self.scope.kinds, *define}
+        renamed = {name: tree.fresh(name + "_", taken) for name in define if name in self.define}
+        for name, definition in define.items():
+            if name in self.scope.kinds and name not in renamed:
+                message = f"'{name}' is a {self.scope.kinds[name]} of the model; use another name"
+                raise InputError(message, definition.body.place)
+
+        def rename(expr: Expr, bound: Iterable[str] = ()) -> Expr:
+            def calls(node: Expr) -> Expr:
+                known = node.op == "call" and node.value in renamed
+                return Expr("call", node.args, renamed[node.value], node.place) if known else node
+
+            names = {k: tree.name(v) for k, v in renamed.items() if k not in bound}
+            return tree.substitute(expr, names).rewrite(calls)
+
+        def each(items: Mapping[str, Expr]) -> Frozen[Expr]:
+            return Frozen({k: rename(v) for k, v in items.items()})
+
+        own = {
+            renamed.get(k, k): Definition(d.arguments, rename(d.body, d.arguments or ()))
+            for k, d in self.define.items()
+        }
+        return self.changed(
+            assume=tuple(map(rename, self.assume)),
+            settings=Frozen(
+                {
+                    k: tuple(map(rename, v)) if isinstance(v, tuple) else rename(v)
+                    for k, v in self.settings.items()
+                }
+            ),
+            define=Frozen({**own, **define}),
+            variables=tuple(
+                Variable(v.name, rename(v.low), rename(v.high), rename(v.initial))
+                for v in self.variables
+            ),
+            where=self.where and rename(self.where),
+            rules=tuple(
+                Rule(r.name, rename(r.when), each(r.to), rename(r.rate), r.place)
+                for r in self.rules
+            ),
+            measures=each(self.measures),
+        )
+
+
+def _replaced(name: str, old: Any, new: Any, position: int | None, place: Place) -> Any:
+    if position is None:
+        if isinstance(old, tuple) != isinstance(new, tuple):
+            shape = "a list, such as [1, 2]" if isinstance(old, tuple) else "one number"
+            raise InputError(f"'{name}' takes {shape}", place)
+        return new
+    if not isinstance(old, tuple) or not 1 <= position <= len(old) or isinstance(new, tuple):
+        raise InputError(f"'{name}' has no entry {position} that takes this; set it whole", place)
+    return (*old[: position - 1], new, *old[position:])

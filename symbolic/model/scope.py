@@ -1,0 +1,222 @@
+"""The names of a model, and the check that every expression uses them rightly.
+
+All of this happens before anything is evaluated, so a misspelt name is an error even in a branch
+that the default sizes never take.
+"""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Collection, Iterable
+from typing import TYPE_CHECKING
+
+from ergodica.symbolic.errors import InputError, Place, unknown
+from ergodica.symbolic.language.operators import FUNCTIONS, MEASURES, YIELDING
+from ergodica.symbolic.language.tree import Expr, fresh
+from ergodica.symbolic.model.checked import Definition
+
+if TYPE_CHECKING:
+    from ergodica.symbolic.model.model import Model
+
+
+class Use(enum.Flag):
+    """What an expression depends on, beyond sizes and parameters."""
+
+    CONSTANT = 0
+    STATE = enum.auto()
+    DISTRIBUTION = enum.auto()
+    TIME = enum.auto()
+    MEASURE = DISTRIBUTION | TIME
+
+
+# Beside a rate called gamma, `gamma(n + 1)` is likelier a product without its * than a call.
+_OFTEN_A_RATE = "gamma"
+
+_MISUSE = {
+    Use.STATE: "depends on the state, which has no value here; in a measure, wrap it in mean(...) "
+    "or prob(...)",
+    Use.DISTRIBUTION: "is a measure of the solved chain, which is not known here; use sizes, "
+    "parameters and state variables",
+    Use.TIME: "depends on the time, which only measures may; remove it, or declare a parameter",
+}
+
+
+class UnsetError(InputError):
+    """A constant that the model leaves open is needed."""
+
+    @classmethod
+    def of(cls, name: str, source: str) -> UnsetError:
+        message = f"the constant '{name}' has no value; give it one with --set {name}=VALUE"
+        return cls(message, Place(source))
+
+
+class Scope:
+    """Checks the whole model when it is made."""
+
+    def __init__(self, model: Model | None = None) -> None:
+        self.kinds: dict[str, str] = {}
+        self.lists: set[str] = set()
+        self.definitions: dict[str, Definition] = {}
+        self.uses: dict[str, Use] = {}
+        self.variables: list[str] = []
+        self.rules: list[str] = []
+        self.time = self.laplace = ""
+        self.source = model.source if model else ""
+        if model is not None:
+            self._declare(model)
+            self._propagate()
+            self._check_model(model)
+
+    def _declare(self, model: Model) -> None:
+        self.variables = [v.name for v in model.variables]
+        self.rules = [rule.name for rule in model.rules]
+        groups: list[tuple[str, str, Iterable[str]]] = [
+            ("size", "sizes", model.sizes),
+            ("parameter", "parameters", model.settings),
+            ("state variable", "states.variables", self.variables),
+            ("definition", "define", model.define),
+            ("measure", "measures", model.measures),
+        ]
+        for kind, key, names in groups:
+            for name in names:
+                if name in self.kinds:
+                    message = f"'{name}' is already a {self.kinds[name]}; rename one of them"
+                    raise InputError(message, Place(model.source, key))
+                self.kinds[name] = kind
+        for name, definition in model.define.items():
+            built_in = name in (*FUNCTIONS, *MEASURES, "sum", "prod") and name not in YIELDING
+            if built_in and definition.arguments is not None:
+                message = f"{name}(...) is built in; give your function another name"
+                raise InputError(message, Place(model.source, "define"))
+        values = {**model.sizes, **model.settings}
+        self.lists = {name for name, value in values.items() if isinstance(value, tuple)}
+        self.definitions = {
+            **model.define,
+            **{name: Definition(None, body) for name, body in model.measures.items()},
+        }
+        self.time, self.laplace = fresh("t", self.kinds), fresh("s", self.kinds)
+
+    def _propagate(self) -> None:
+        """Find what each definition depends on, through any chain of others."""
+        self.uses = dict.fromkeys(self.definitions, Use.CONSTANT)
+        users: dict[str, list[str]] = {}
+        for name, definition in self.definitions.items():
+            for node in definition.body.walk():
+                if node.op in ("name", "call") and node.value in self.definitions:
+                    users.setdefault(node.value, []).append(name)
+        waiting = dict.fromkeys(reversed(self.definitions))
+        while waiting:
+            name, _ = waiting.popitem()
+            definition = self.definitions[name]
+            found = self.check(definition.body, ~Use.CONSTANT, definition.arguments or ())
+            if found != self.uses[name]:
+                self.uses[name] = found
+                waiting.update(dict.fromkeys(users.get(name, ())))
+
+    def _check_model(self, model: Model) -> None:
+        constants = [*model.assume]
+        for value in model.settings.values():
+            constants += value if isinstance(value, tuple) else [value]
+        for variable in model.variables:
+            constants += [variable.low, variable.high, variable.initial]
+        for expr in constants:
+            self.check(expr, Use.CONSTANT)
+        for rule in model.rules:
+            for expr in (rule.when, rule.rate, *rule.to.values()):
+                self.check(expr, Use.STATE)
+        if model.where is not None:
+            self.check(model.where, Use.STATE)
+        for expr in model.measures.values():
+            self.check(expr, Use.MEASURE)
+
+    def is_function(self, name: str) -> bool:
+        return name in self.definitions and self.definitions[name].arguments is not None
+
+    def check(self, expr: Expr, allowed: Use, bound: Collection[str] = ()) -> Use:
+        """What `expr` depends on; an error if that is more than `allowed`."""
+        own, inner, children = Use.CONSTANT, allowed, expr.args
+        if expr.op == "name":
+            own = self._name(expr, bound)
+        elif expr.op == "index":
+            own = self._index(expr)
+        elif expr.op == "call":
+            own, children = self._call(expr)
+        elif expr.op == "rootsum":
+            bound = [*bound, expr.value]
+        elif expr.op in ("sum", "prod"):
+            own, children = self.check(children[0], allowed, [*bound, expr.value]), children[1:]
+        for use, complaint in _MISUSE.items():
+            if use in own and use not in allowed:
+                raise InputError(f"'{expr.value}' {complaint}", expr.place)
+        over_states = (
+            expr.op == "call" and expr.value in MEASURES and not self.is_function(expr.value)
+        )
+        if over_states:
+            inner |= Use.STATE
+        for child in children:
+            own |= self.check(child, inner, bound)
+        return own & ~Use.STATE if over_states else own
+
+    def _name(self, expr: Expr, bound: Collection[str]) -> Use:
+        name = expr.value
+        if name in bound:
+            return Use.CONSTANT
+        if name in self.variables:
+            return Use.STATE
+        if name == self.time:
+            return Use.TIME
+        if name not in self.kinds:
+            raise unknown("name", name, [*bound, *self.kinds], expr.place)
+        if name in self.lists:
+            raise InputError(f"'{name}' is a list; write {name}[1] for an entry", expr.place)
+        if self.is_function(name):
+            raise InputError(f"'{name}' is a function; give its arguments", expr.place)
+        return self.uses.get(name, Use.CONSTANT)
+
+    def _index(self, expr: Expr) -> Use:
+        name, count = expr.value, len(expr.args)
+        if name in self.lists:
+            if count != 1:
+                raise InputError(f"'{name}' is a list, and takes one index", expr.place)
+            return Use.CONSTANT
+        if name != "P":
+            raise unknown("list", name, ["P", *sorted(self.lists)], expr.place)
+        if count != len(self.variables):
+            raise InputError(f"write a state as P[{', '.join(self.variables)}]", expr.place)
+        return Use.DISTRIBUTION
+
+    def _call(self, expr: Expr) -> tuple[Use, tuple[Expr, ...]]:
+        """What the call itself depends on, and the arguments still to check."""
+        name, args = expr.value, expr.args
+        own = self.is_function(name)
+        if own:
+            least = most = len(self.definitions[name].arguments or ())
+        elif name == _OFTEN_A_RATE and name in self.kinds:
+            raise InputError(
+                f"'{name}' is a {self.kinds[name]}, not a function; for a product add *, "
+                "and for the gamma function of x write factorial(x - 1)",
+                expr.place,
+            )
+        elif name in FUNCTIONS or name in MEASURES:
+            least, most = FUNCTIONS.get(name) or MEASURES[name]
+        elif name in self.kinds:
+            message = f"'{name}' is a {self.kinds[name]}, not a function; for a product add *"
+            raise InputError(message, expr.place)
+        else:
+            known = [*filter(self.is_function, self.definitions), *FUNCTIONS, *MEASURES]
+            raise unknown("function", name, [*known, "sum", "prod"], expr.place)
+        if not least <= len(args) <= most:
+            message = f"{name} takes {least} argument{'s' * (least != 1)}, not {len(args)}"
+            raise InputError(message, expr.place)
+        if own:
+            return self.uses[name], args
+        listed = len(args) == 1 and args[0].op == "name" and args[0].value in self.lists
+        if name == "len" and not listed:
+            raise InputError("len takes the name of a list", expr.place)
+        if listed and name in ("len", "min", "max"):
+            return Use.CONSTANT, ()
+        if name == "throughput":
+            if args[0].op != "name" or args[0].value not in self.rules:
+                raise unknown("rule", str(args[0].value or "..."), self.rules, args[0].place)
+            return Use.DISTRIBUTION, ()
+        return Use.DISTRIBUTION if name in MEASURES else Use.CONSTANT, args

@@ -1,0 +1,1 @@
+"""Models and independent answers that several tests share."""
