@@ -6,7 +6,7 @@ Each method takes the tokens still to read as a stack, with the next one last.
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from ergodica.symbolic import limits
 from ergodica.symbolic.errors import InputError, Place, unknown
@@ -356,7 +356,9 @@ class _Reader:
                 args.append(read[key])
             errors += [a for a in args if isinstance(a, InputError)]
             if len(good := [a for a in args if isinstance(a, Expr)]) == len(args):
-                valid.setdefault(self.node(reading.op, good, token, reading.name), reading)
+                valid.setdefault(
+                    self.node(cast("Op", reading.op), good, token, reading.name), reading
+                )
         if not valid:
             raise errors[0]
         scope = self.names.scope

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from ergodica.symbolic.language.latex_input.tokens import FUNCTIONS, Token, parts, spelling
 from ergodica.symbolic.language.operators import Op
@@ -35,7 +35,7 @@ class Marks:
 class Reading:
     """A name, whose arguments are the subscripts from `first` on and then those in `bracket`."""
 
-    op: Op
+    op: Op | Literal["exp", "built-in"]
     name: str
     first: int
     bracket: str = ""  # "above", "after" or none
