@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 from ergodica.api.result import Keyed
-from ergodica.audit import isolation
-from ergodica.audit.papers import PaperAudit
-from ergodica.audit.verdicts import Outcome
-from ergodica.files.claims import Paper, read_paper
+from ergodica.audit.papers import TIMEOUT, PaperAudit, audit_papers
 from ergodica.files.models import PathLike, bundled
 from ergodica.running import request
-from ergodica.running.workers import Workers
-from ergodica.symbolic.errors import InputError, Place, unknown
+from ergodica.symbolic.errors import InputError, Place
 
 
 class Audit(Keyed[PaperAudit]):
@@ -43,39 +38,13 @@ class Audit(Keyed[PaperAudit]):
         return reports.html_fragment(self.papers)
 
 
-@dataclass
-class _Checker:
-    """Checks some claims of one of `papers`, on whichever worker it finds itself."""
-
-    papers: list[Paper]
-    seconds: float
-
-    def __call__(self, task: tuple[int, list[int]]) -> list[Outcome]:
-        return isolation.check_claims(self.papers[task[0]], task[1], self.seconds)
-
-
-def _tasks(papers: list[Paper], chosen: list[list[int]]) -> list[tuple[int, list[int]]]:
-    """Claims that can share a derivation stay together; the longest tasks come first."""
-    groups: dict[tuple[int, str], list[int]] = {}
-    for number, paper in enumerate(papers):
-        for k in chosen[number]:
-            fields = paper.claims[k].fields
-            symbolic = bool(fields.keys() & {"formula", "latex"})
-            groups.setdefault(
-                (number, repr([symbolic, fields.get("given"), fields.get("abstract")])), []
-            ).append(k)
-    return sorted(
-        ((number, ks) for (number, _), ks in groups.items()), key=lambda task: -len(task[1])
-    )
-
-
 def verify(
     *papers: Any,
     strict: bool = False,
     report: PathLike | None = None,
     claim: Any = None,
     all: bool = False,
-    timeout: float = 120,
+    timeout: float = TIMEOUT,
     jobs: int = 1,
     scheduler: str | None = None,
 ) -> Audit:
@@ -90,27 +59,8 @@ def verify(
         from ergodica import reports
 
         reports.kind_of(report)
-    sources = request.flat(papers) or list(bundled())
-    read, labels = [read_paper(paper) for paper in sources], request.flat([claim or []])
-    known = [c.label for paper in read for c in paper.claims]
-    for label in (label for label in labels if label not in known):
-        raise unknown("claim", str(label), known, Place(key="--claim"))
-    chosen = [[k for k, c in enumerate(p.claims) if not labels or c.label in labels] for p in read]
-    tasks, outcomes = _tasks(read, chosen), {}
-    if jobs == 1 and scheduler is None:  # one paper at a time, as only the last one's work is kept
-        tasks.sort(key=lambda task: task[0])
-    results = Workers(jobs, scheduler).map(
-        _Checker(read, timeout), tasks, len(tasks), "checking claims"
-    )
-    for own, (number, ks) in zip(results, tasks, strict=True):
-        outcomes.update({(number, k): outcome for k, outcome in zip(ks, own, strict=True)})
-    isolation.release()
-    audits = [
-        PaperAudit(
-            paper, [outcomes[number, k] for k in chosen[number]], str(source), all or bool(labels)
-        )
-        for number, (paper, source) in enumerate(zip(read, sources, strict=True))
-    ]
+    sources, labels = request.flat(papers) or list(bundled()), request.flat([claim or []])
+    audits = audit_papers(sources, labels, timeout, jobs, scheduler, whole=all or bool(labels))
     if report is not None:
         reports.write(audits, report)
     return Audit(audits, strict)

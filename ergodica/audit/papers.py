@@ -1,14 +1,21 @@
-"""The audit of a whole paper."""
+"""The audit of whole papers: sharing out their claims among workers, and the result."""
 
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+from ergodica.audit import isolation
 from ergodica.audit.verdicts import VERDICTS, Outcome
-from ergodica.files.claims import Paper
+from ergodica.files.claims import Paper, read_paper
+from ergodica.files.models import PathLike
+from ergodica.running.workers import Workers
+from ergodica.symbolic.errors import Place, unknown
 
+TIMEOUT = 120  # seconds for each claim, unless the user says otherwise
 _SHOWN = 3  # findings of one claim in the terminal
 
 
@@ -74,3 +81,63 @@ class PaperAudit:
         elif unchecked:
             lines.append(f"  Not checked (--all says why): {'; '.join(o.label for o in unchecked)}")
         return "\n".join(lines)
+
+
+# The position of a paper among those being audited, and the positions of some of its claims.
+_Task = tuple[int, list[int]]
+
+
+def _tasks(papers: list[Paper], chosen: list[list[int]]) -> list[_Task]:
+    """Claims that can share a derivation stay together; the longest tasks come first."""
+    groups: dict[tuple[int, str], list[int]] = {}
+    for number, paper in enumerate(papers):
+        for k in chosen[number]:
+            fields = paper.claims[k].fields
+            is_formula = bool(fields.keys() & {"formula", "latex"})
+            shared = repr([is_formula, fields.get("given"), fields.get("abstract")])
+            groups.setdefault((number, shared), []).append(k)
+    tasks = [(number, claims) for (number, _), claims in groups.items()]
+    return sorted(tasks, key=lambda task: -len(task[1]))
+
+
+def _do_task(papers: list[Paper], seconds: float, task: _Task) -> list[Outcome]:
+    number, claims = task
+    return isolation.check_claims(papers[number], claims, seconds)
+
+
+def audit_papers(
+    sources: Sequence[PathLike],
+    labels: Sequence[str] = (),
+    seconds: float = TIMEOUT,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    whole: bool = False,
+) -> list[PaperAudit]:
+    """Check the claims of each source, which is a claims file or the name of a bundled paper.
+
+    With `labels`, only the claims of those labels are checked. Each claim is allowed `seconds`.
+    `jobs` and `scheduler` are as for `Workers`, and `whole` is as for `PaperAudit`. A claim that
+    cannot be read raises nothing: its outcome has the `error`.
+    """
+    papers = [read_paper(source) for source in sources]
+    known = [claim.label for paper in papers for claim in paper.claims]
+    for label in labels:
+        if label not in known:
+            raise unknown("claim", str(label), known, Place(key="--claim"))
+    chosen = [
+        [k for k, claim in enumerate(paper.claims) if not labels or claim.label in labels]
+        for paper in papers
+    ]
+    tasks = _tasks(papers, chosen)
+    if jobs == 1 and scheduler is None:  # one paper at a time, as only the last one's work is kept
+        tasks.sort(key=lambda task: task[0])
+    work = partial(_do_task, papers, seconds)
+    results = Workers(jobs, scheduler).map(work, tasks, len(tasks), "checking claims")
+    outcomes = {}
+    for own, (number, claims) in zip(results, tasks, strict=True):
+        outcomes.update({(number, k): outcome for k, outcome in zip(claims, own, strict=True)})
+    isolation.release()
+    return [
+        PaperAudit(paper, [outcomes[number, k] for k in chosen[number]], str(source), whole)
+        for number, (paper, source) in enumerate(zip(papers, sources, strict=True))
+    ]

@@ -9,7 +9,6 @@ from typing import Any
 
 from flint import fmpq
 
-from ergodica.api.numbers import Accuracy
 from ergodica.audit import clock, printed, proofs
 from ergodica.audit.evidence import Evidence
 from ergodica.audit.formula_trials import FormulaTest
@@ -29,7 +28,7 @@ from ergodica.symbolic.errors import ErgodicaError, InputError, LimitError, Unde
 from ergodica.symbolic.fixed_size.closed_form import ClosedForms
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.parser import parse
-from ergodica.symbolic.language.printers.text import to_text
+from ergodica.symbolic.language.printers.text import fraction_text, to_text
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import symbolic_chain
 from ergodica.symbolic.markov.measures import Measures
@@ -49,7 +48,7 @@ def value_texts(value: Any, fraction: bool = True) -> tuple[str, str]:
     rounded = printed.significant(printed.true_value(right_digits.of_exact([value], 20)[0]), 10)
     if isinstance(value, (Node, *SPECIAL)):
         return rounded, rounded
-    exact = Accuracy(exact=True).text(rationals.to_fraction(value))
+    exact = fraction_text(rationals.to_fraction(value))
     return exact, exact if len(exact) < 12 and (fraction or "/" not in exact) else rounded.rstrip(
         "0"
     ) if "." in rounded and "e" not in rounded else rounded
