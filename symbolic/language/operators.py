@@ -22,39 +22,40 @@ IF, OR, AND, NOT, COMPARE, ADD, MUL, SIGN, POWER, ATOM = range(10)
 
 Op: TypeAlias = Literal[
     "num", "name", "call", "index", "add", "mul", "and", "or", "neg", "inv", "not", "pow",
-    "cmp", "if", "sum", "prod", "rootsum", "mark", "typeset",
+    "cmp", "if", "sum", "prod", "rootsum", "mark",
 ]  # fmt: skip
 
 
 class Operator(NamedTuple):
-    """An operator of trees, and what its nodes hold in `value` and in `args`."""
+    """What code can ask about an operator of trees without treating it by name."""
 
     binding: int
-    value: str
-    args: str
+    is_condition: bool = False  # its value is 1 if it holds, and else 0
+    refers: bool = False  # `value` is a name that is looked up in the scope
+    binds: int = 0  # `value` is a new name, which is known in this many of the first `args`
 
 
+# The comments say what a node holds in `args`, and then what it holds in `value`.
 OPERATORS: dict[Op, Operator] = {
-    "num": Operator(ATOM, "a Fraction, not negative", ""),
-    "name": Operator(ATOM, "the name", ""),
-    "call": Operator(ATOM, "the function's name", "the arguments"),
-    "index": Operator(ATOM, "the list's name, or P", "the indices"),
-    "add": Operator(ADD, "", "any number of terms"),
-    "mul": Operator(MUL, "", "any number of factors"),
-    "and": Operator(AND, "", "any number of conditions"),
-    "or": Operator(OR, "", "any number of conditions"),
-    "neg": Operator(ADD, "", "x, for -x"),
-    "inv": Operator(MUL, "", "x, for 1/x"),
-    "not": Operator(NOT, "", "a condition"),
-    "pow": Operator(POWER, "", "base, exponent"),
-    "cmp": Operator(COMPARE, "the signs, such as ('<', '<=')", "one more than there are signs"),
-    "if": Operator(IF, "", "condition, then, otherwise"),
-    "sum": Operator(ATOM, "the index's name", "term, from, to"),
-    "prod": Operator(ATOM, "the index's name", "factor, from, to"),
-    "rootsum": Operator(ATOM, "the root's name", "term, polynomial"),
-    # For display only. Nothing but a printer accepts these.
-    "mark": Operator(ATOM, "", "a part to highlight"),
-    "typeset": Operator(ATOM, "finished LaTeX", ""),
+    "num": Operator(ATOM),  # nothing; a Fraction that is not negative
+    "name": Operator(ATOM, refers=True),  # nothing; the name
+    "call": Operator(ATOM, refers=True),  # the arguments; the function's name
+    "index": Operator(ATOM, refers=True),  # the indices; the list's name, or P
+    "add": Operator(ADD),  # any number of terms
+    "mul": Operator(MUL),  # any number of factors
+    "neg": Operator(ADD),  # x, for -x
+    "inv": Operator(MUL),  # x, for 1/x
+    "pow": Operator(POWER),  # base, exponent
+    "cmp": Operator(COMPARE, is_condition=True),  # the sides; the signs, such as ("<", "<=")
+    "and": Operator(AND, is_condition=True),  # any number of conditions
+    "or": Operator(OR, is_condition=True),  # any number of conditions
+    "not": Operator(NOT, is_condition=True),  # a condition
+    "if": Operator(IF),  # condition, then, otherwise
+    "sum": Operator(ATOM, binds=1),  # term, from, to; the index's name
+    "prod": Operator(ATOM, binds=1),  # factor, from, to; the index's name
+    "rootsum": Operator(ATOM, binds=2),  # term, polynomial; the root's name
+    # For display only. Nothing but a printer accepts this.
+    "mark": Operator(ATOM),  # a part to highlight
 }
 
 _ANY_NUMBER = 10**9

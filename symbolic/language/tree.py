@@ -5,7 +5,7 @@ Sums and products of many operands are flat, so a long formula is not a deep one
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -48,13 +48,19 @@ class Expr:
         return f"Expr({self.op!r}, {self.args!r}, {self.value!r})"
 
     def having(self, args: Iterable[Expr]) -> Expr:
+        """This node with other arguments."""
         return Expr(self.op, args, self.value, self.place)
 
     def walk(self) -> Iterator[Expr]:
+        """Every node, in the order of reading: each before its arguments."""
         stack = [self]
         while stack:
             yield (node := stack.pop())
             stack.extend(reversed(node.args))
+
+    def find(self, *ops: Op) -> Iterator[Expr]:
+        """The nodes of `walk` that have one of these operators."""
+        return (node for node in self.walk() if node.op in ops)
 
     def rewrite(self, change: Callable[[Expr], Expr]) -> Expr:
         """Apply `change` to every node, leaves first."""
@@ -79,10 +85,6 @@ def index(base: str, *args: Expr) -> Expr:
     return Expr("index", args, base)
 
 
-def is_probability(node: Expr) -> bool:
-    return node.op == "index" and node.value == "P"
-
-
 def compare(left: Expr, operator: str, right: Expr) -> Expr:
     return Expr("cmp", [left, right], (operator,))
 
@@ -97,12 +99,12 @@ def _flat(op: Op, operands: Iterable[Expr], unit: Expr) -> Expr:
     return Expr(op, args) if args else unit
 
 
-def add(*terms: Expr) -> Expr:
-    return _flat("add", terms, ZERO)
+def add(*operands: Expr) -> Expr:
+    return _flat("add", operands, ZERO)
 
 
-def mul(*factors: Expr) -> Expr:
-    return _flat("mul", factors, ONE)
+def mul(*operands: Expr) -> Expr:
+    return _flat("mul", operands, ONE)
 
 
 def both(*conditions: Expr) -> Expr:
@@ -116,11 +118,61 @@ def neg(term: Expr) -> Expr:
 def div(top: Expr, bottom: Expr) -> Expr:
     if bottom == ONE:
         return top
-    return Expr("mul", [*(top.args if top.op == "mul" else [top]), Expr("inv", [bottom])])
+    return Expr("mul", [*factors(top), Expr("inv", [bottom])])
 
 
 def power(base: Expr, exponent: Expr) -> Expr:
     return base if exponent == ONE else Expr("pow", [base, exponent])
+
+
+def is_probability(node: Expr) -> bool:
+    """Whether `node` is the probability of a state, `P[...]`."""
+    return node.op == "index" and node.value == "P"
+
+
+def is_named(node: Expr, names: Container[str]) -> bool:
+    """Whether `node` is a bare name, and one of `names`."""
+    return node.op == "name" and node.value in names
+
+
+def is_call(node: Expr, *functions: str) -> bool:
+    """Whether `node` calls one of `functions`."""
+    return node.op == "call" and node.value in functions
+
+
+def is_condition(node: Expr) -> bool:
+    """Whether `node` is a comparison, or is made with `and`, `or` or `not`."""
+    return OPERATORS[node.op].is_condition
+
+
+def is_equation(node: Expr) -> bool:
+    """Whether `node` is `a == b`, with just two sides."""
+    return node.op == "cmp" and node.value == ("==",)
+
+
+def is_series(node: Expr) -> bool:
+    """Whether `node` is a sum or a product over an index that runs between two ends."""
+    return node.op in ("sum", "prod")
+
+
+def bound_in(node: Expr, position: int) -> tuple[str, ...]:
+    """The name, if any, that `node` binds in its argument at `position`."""
+    return (node.value,) if position < OPERATORS[node.op].binds else ()
+
+
+def terms(expr: Expr) -> tuple[Expr, ...]:
+    """The terms of a sum `a + b - c`, with their signs. Anything else is its own only term."""
+    return expr.args if expr.op == "add" else (expr,)
+
+
+def factors(expr: Expr) -> tuple[Expr, ...]:
+    """The factors of a product, with each divisor as an `inv`. Anything else is one factor."""
+    return expr.args if expr.op == "mul" else (expr,)
+
+
+def unsigned(term: Expr) -> Expr:
+    """`term` without its minus sign, if it has one."""
+    return term.args[0] if term.op == "neg" else term
 
 
 def conjuncts(condition: Expr) -> list[Expr]:
@@ -135,13 +187,12 @@ def conjuncts(condition: Expr) -> list[Expr]:
 
 def free_names(expr: Expr) -> set[str]:
     """Every name, list and function used, but not the indices of sums and products."""
-    if expr.op in ("sum", "prod"):
-        term, low, high = map(free_names, expr.args)
-        return (term - {expr.value}) | low | high
-    if expr.op == "rootsum":
-        return (free_names(expr.args[0]) | free_names(expr.args[1])) - {expr.value}
-    own = {expr.value} if expr.op in ("name", "call", "index") else set()
-    return own.union(*[free_names(a) for a in expr.args])
+    operator = OPERATORS[expr.op]
+    inner = [free_names(a) for a in expr.args]
+    for names in inner[: operator.binds]:
+        names.discard(expr.value)
+    own = {expr.value} if operator.refers else set()
+    return own.union(*inner)
 
 
 def fresh(stem: str, taken: Iterable[str]) -> str:
@@ -158,7 +209,7 @@ def substitute(expr: Expr, values: Mapping[str, Expr]) -> Expr:
         return values.get(expr.value, expr)
     if expr.op == "rootsum":
         values = {name: value for name, value in values.items() if name != expr.value}
-    if expr.op in ("sum", "prod"):
+    if is_series(expr):
         term, low, high = expr.args
         inside = free_names(term) - {expr.value}
         inner = {k: v for k, v in values.items() if k in inside}

@@ -13,6 +13,7 @@ from ergodica.symbolic.language.tree import ONE, Expr
 _CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega".split()
 _COMMANDS = ({n for n in GREEK.values() if n.islower()} - {"omicron"}) | set(_CAPITALS)
 _LINE = 75  # the width of a displayed line, in characters
+_PART = "<part>"  # the name of a part of a long formula, which no model can have
 _RELATIONS = {"==": "=", "!=": r"\ne", "<=": r"\le", ">=": r"\ge", "<": "<", ">": ">"}
 _FENCES = {"abs": ("|", "|"), "floor": (r"\lfloor", r"\rfloor"), "ceil": (r"\lceil", r"\rceil")}
 _OPERATORS = {
@@ -47,6 +48,8 @@ def escape(text: str) -> str:
 
 
 def _word(word: str) -> str:
+    if word == _PART:
+        return r"\mathcal{F}"
     if word in _COMMANDS:
         return "\\" + word
     if not word.isascii():
@@ -137,8 +140,6 @@ def _bare(expr: Expr) -> str:
             return rf"\frac{{{top}}}{{{bottom}}}" if bottom else top
         case "name":
             return name_latex(expr.value)
-        case "typeset":  # made only by `formula_rows`
-            return str(expr.value)
         case "call":
             return _call(expr.value, args)
         case "index":
@@ -235,9 +236,9 @@ def formula_rows(left: str, right: Expr, numbers: Iterator[int]) -> list[str]:
             return node.having([named(arg) for arg in node.args])
         if node.op != "add" or _width(node) <= _LINE // 3:
             return node
-        symbol = rf"\mathcal{{F}}_{{{next(numbers)}}}"
-        rows.append(equation_row(symbol, node))
-        return Expr("typeset", [], symbol)
+        symbol = Expr("name", value=f"{_PART}_{next(numbers)}")
+        rows.append(equation_row(to_latex(symbol), node))
+        return symbol
 
     return [equation_row(left, named(right)), *rows]
 
