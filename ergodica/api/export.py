@@ -4,25 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Literal, TypeAlias, assert_never, get_args
 
-from ergodica.api.derive import derived
-from ergodica.api.equations import Equations
-from ergodica.api.result import Result
-from ergodica.api.slopes import Slopes
-from ergodica.exports import c, diagrams, latex, matlab, prism, python
+from ergodica.api import arguments
+from ergodica.api.arguments import ModelLike, Names, Settings, Texts
+from ergodica.api.result import JsonObject, Result
+from ergodica.exports import c, diagrams, matlab, prism, python
+from ergodica.exports.document import latex_document
 from ergodica.exports.routines import ExportPlan
 from ergodica.files.models import PathLike
 from ergodica.files.text import write_file
-from ergodica.running import request
-from ergodica.running.request import ModelLike, Names, Settings
+from ergodica.running.inputs import flat, read_measures
+from ergodica.symbolic.algebra.wanted_derivatives import WantedDerivatives
 from ergodica.symbolic.errors import InputError, Place, unknown
-from ergodica.symbolic.markov.chain import Chain, symbolic_chain
+from ergodica.symbolic.markov.chain import symbolic_chain
 from ergodica.symbolic.model.model import Model
 
-CODE = ("python", "c", "matlab")
-FORMATS = (*CODE, "latex", "prism", "dot", "tikz")
-_LONGEST_FORMULA = 200  # characters; a fraction cannot be broken across lines
+_Format: TypeAlias = Literal["python", "c", "matlab", "latex", "prism", "dot", "tikz"]
+_FORMATS: dict[str, _Format] = {name: name for name in get_args(_Format)}
+_CODE = ("python", "c", "matlab")
 _ALSO_CALLED = {"octave": "matlab", "graphviz": "dot", "numpy": "python", "storm": "prism"}
 
 
@@ -34,7 +34,7 @@ class Export(Result):
         self.text = text
         self.notes = notes
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> JsonObject:
         return {"format": self.format, "text": self.text, "notes": list(self.notes)}
 
     def body(self) -> str:
@@ -44,36 +44,29 @@ class Export(Result):
         return self.text
 
 
-def _code(
-    model: Model, measures: Sequence[Any], to: str, over: Names, slopes: Slopes, stem: str
-) -> Export:
+def _format(to: str) -> _Format:
+    place = Place(key="--to")
+    if meant := _ALSO_CALLED.get(to.lower()):
+        raise InputError(f"unknown format '{to}'; did you mean '{meant}'?", place)
+    if to not in _FORMATS:
+        raise unknown("format", to, _FORMATS, place)
+    return _FORMATS[to]
+
+
+def _plan(model: Model, asked: list[str], over: Names, wanted: WantedDerivatives) -> ExportPlan:
+    """A parameter to differentiate in is an argument of the code, even if `over` lacks it."""
     if over is None:
         names = symbolic_chain(model).model.free
     else:
-        names = request.parameter_names(model, over, "--over")
-    names = list(dict.fromkeys([*names, *slopes.names]))
-    plan = ExportPlan(
-        model, request.measures_of(model, measures), names, slopes.asked, bool(measures)
-    )
-    if to == "python":
-        return Export(to, python.module(plan), plan.notes)
-    return Export(to, (c.source if to == "c" else matlab.function_file)(plan, stem), plan.notes)
-
-
-def _document(model: Model, measures: Sequence[Any], slopes: Slopes) -> Export:
-    model = symbolic_chain(model).model
-    asked = request.measures_of(model, measures)
-    formulas = derived(model, asked, "auto", bool(measures), slopes)
-    if not formulas.define and any(len(f.text) > _LONGEST_FORMULA for f in formulas.values()):
-        formulas = derived(model, asked, "shared", bool(measures), slopes)
-    equations = Equations(Chain(model, model.free), latex=True)
-    notes = [note for note in formulas.notes if "--form" not in note]
-    return Export("latex", latex.paper(model, equations.latex, formulas.latex, notes), notes)
+        names = arguments.parameter_names(model, over, "--over")
+    names = list(dict.fromkeys([*names, *wanted.names]))
+    measures = read_measures(model, asked)
+    return ExportPlan(model, measures, names, dict(wanted.asked.items()), bool(asked))
 
 
 def export(
     model: ModelLike,
-    *measures: Any,
+    *measures: Texts,
     to: str,
     gradient: Names = None,
     hessian: Names = None,
@@ -87,27 +80,34 @@ def export(
     `gradient` and `hessian` name parameters to differentiate in, for code and for `latex`.
     `out` names a file to write too; C and MATLAB functions are named after it.
     """
-    if to not in FORMATS:
-        meant = _ALSO_CALLED.get(str(to).lower())
-        if meant:
-            raise InputError(f"unknown format '{to}'; did you mean '{meant}'?", Place(key="--to"))
-        raise unknown("format", str(to), FORMATS, Place(key="--to"))
-    if to not in CODE:
-        request.refuse(f"--to {to}", over=over is not None)
-    if to not in (*CODE, "latex"):
-        request.refuse(f"--to {to}", gradient=gradient, hessian=hessian)
-    model, asked = request.model_of(model, set), request.flat(measures)
-    slopes = Slopes(model, gradient, hessian, None)
-    if to in CODE:
-        result = _code(model, asked, to, over, slopes, "model" if out is None else Path(out).stem)
-    elif to == "latex":
-        result = _document(model, asked, slopes)
-    elif to == "prism":
-        result = Export(to, *prism.program(model, request.measures_of(model, asked), bool(asked)))
-    elif asked:
+    format = _format(str(to))
+    if format not in _CODE:
+        arguments.refuse(f"--to {to}", over=over is not None)
+    if format not in (*_CODE, "latex"):
+        arguments.refuse(f"--to {to}", gradient=gradient, hessian=hessian)
+    model, asked = arguments.model_of(model, set), flat(measures)
+    if asked and format in ("dot", "tikz"):
         raise InputError(f"a diagram shows no measures; remove them, or change --to {to}")
-    else:
-        result = Export(to, diagrams.dot(model) if to == "dot" else diagrams.tikz(model))
+    wanted = arguments.wanted_derivatives(model, gradient, hessian)
+    match format:
+        case "python":
+            plan = _plan(model, asked, over, wanted)
+            text, notes = python.module(plan), plan.notes
+        case "c" | "matlab":
+            plan = _plan(model, asked, over, wanted)
+            write = c.source if format == "c" else matlab.function_file
+            text, notes = write(plan, "model" if out is None else Path(out).stem), plan.notes
+        case "latex":
+            model = symbolic_chain(model).model
+            text, notes = latex_document(model, read_measures(model, asked), bool(asked), wanted)
+        case "prism":
+            text, notes = prism.program(model, read_measures(model, asked), bool(asked))
+        case "dot":
+            text, notes = diagrams.dot(model), []
+        case "tikz":
+            text, notes = diagrams.tikz(model), []
+        case _:
+            assert_never(format)
     if out is not None:
-        write_file(out, result.text + "\n")
-    return result
+        write_file(out, text + "\n")
+    return Export(format, text, notes)

@@ -2,21 +2,36 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, overload
 
+from ergodica.api import arguments
+from ergodica.api.arguments import ModelLike, Names, Settings
 from ergodica.api.result import Result
 from ergodica.numeric.floats import right_digits
 from ergodica.numeric.functions.function import Function
-from ergodica.running import request
-from ergodica.running.request import Names, Settings
+from ergodica.running.inputs import flat, read_measure
 from ergodica.symbolic.errors import InputError, unknown
 from ergodica.symbolic.model import checked
+
+if TYPE_CHECKING:
+    from ergodica.api.general import GeneralDerivation
+    from ergodica.numeric.functions.general_function import GeneralFunction
 
 BACKENDS = ("numpy", "mpmath")
 
 
+@overload
 def lambdify(
-    model: Any,
+    model: GeneralDerivation,
+    measure: str,
+    over: Names = None,
+    *,
+    backend: str | None = None,
+    threads: int | None = None,
+) -> GeneralFunction: ...
+@overload
+def lambdify(
+    model: ModelLike,
     measure: str,
     over: Names = None,
     *,
@@ -24,7 +39,17 @@ def lambdify(
     digits: int | None = None,
     threads: int | None = None,
     set: Settings = None,
-) -> Any:
+) -> Function: ...
+def lambdify(
+    model: ModelLike | GeneralDerivation,
+    measure: str,
+    over: Names = None,
+    *,
+    backend: str | None = None,
+    digits: int | None = None,
+    threads: int | None = None,
+    set: Settings = None,
+) -> Function | GeneralFunction:
     """`measure` as a function of the parameters `over`; by default all that have not been set.
 
     With the `numpy` backend it broadcasts like a ufunc, and runs large batches as native code on
@@ -34,10 +59,13 @@ def lambdify(
     `model` may be the result of `derive(..., general=True)`; `over` may then name sizes too, and
     by default has all that are symbols there, followed by the parameters.
     """
-    if hasattr(model, "solution"):
-        request.refuse("a general result", set=set, digits=digits, backend=backend == "mpmath")
-        return _of_general(model.solution, measure, over)
     if isinstance(model, Result):
+        from ergodica.api.general import GeneralDerivation
+
+        if isinstance(model, GeneralDerivation):
+            in_mpmath = backend == "mpmath"
+            arguments.refuse("a general result", set=set, digits=digits, backend=in_mpmath)
+            return _of_general(model, measure, over)
         raise InputError(
             "lambdify takes a model, or the result of derive(..., general=True); give it the model "
             "that this result came from, as in lambdify(model, measure, over=...)"
@@ -51,23 +79,23 @@ def lambdify(
         right_digits.check_digits(digits)
         if backend != "mpmath":
             raise InputError("digits need backend='mpmath'")
-    model = request.model_of(model, set)
-    names = model.free if over is None else request.parameter_names(model, over, "over")
-    return Function(model, request.measure(model, measure), names, backend, digits, threads)
+    model = arguments.model_of(model, set)
+    names = model.free if over is None else arguments.parameter_names(model, over, "over")
+    return Function(model, read_measure(model, measure), names, backend, digits, threads)
 
 
-def _of_general(solution: Any, measure: str, over: Names) -> Any:
+def _of_general(result: GeneralDerivation, measure: str, over: Names) -> GeneralFunction:
     from ergodica.numeric.functions.general_function import GeneralFunction
 
-    system, model = solution.system, solution.system.model
-    names = [*system.sizes, *model.free]
+    system, model = result.solution.system, result.solution.system.model
+    names = symbols = [*system.sizes, *model.free]
     if over is not None:
-        asked = [key for text in request.flat([over]) for key in checked.split_list(text)]
-        symbols = [key for key in asked if key not in model.sizes]
-        spelt = iter(request.parameter_names(model, symbols, "over"))
-        allowed, names = names, [key if key in model.sizes else next(spelt) for key in asked]
-        for name in (name for name in names if name not in allowed):
-            raise InputError(
-                f"'{name}' is fixed in this result; derive it again without setting it"
-            )
-    return GeneralFunction(solution, request.measure(model, measure), names)
+        asked = [key for text in flat([over]) for key in checked.split_list(text)]
+        parameters = [key for key in asked if key not in model.sizes]
+        spelt = iter(arguments.parameter_names(model, parameters, "over"))
+        names = [key if key in model.sizes else next(spelt) for key in asked]
+    if fixed := [name for name in names if name not in symbols]:
+        raise InputError(
+            f"'{fixed[0]}' is fixed in this result; derive it again without setting it"
+        )
+    return GeneralFunction(result.solution, read_measure(model, measure), names)

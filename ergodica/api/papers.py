@@ -6,9 +6,8 @@ import builtins
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from ergodica.api.result import Result, Tabular
+from ergodica.api.result import JsonObject, Listed, Result, Tabular, TextTable
 from ergodica.files.models import PathLike, bundled, load, locate
 from ergodica.files.text import read_bytes, read_toml, write_file
 from ergodica.symbolic.errors import InputError, Place
@@ -32,7 +31,7 @@ model = "{model}"
 """
 
 
-class Papers(Tabular, Sequence[str]):
+class Papers(Tabular, Listed[str]):
     """The names of the bundled papers."""
 
     def __init__(self) -> None:
@@ -45,25 +44,25 @@ class Papers(Tabular, Sequence[str]):
             for name, folder in bundled().items()
         ]
 
-    def __getitem__(self, position: Any) -> Any:
-        return [row["name"] for row in self._rows][position]
+    @property
+    def _items(self) -> builtins.list[str]:
+        return [row["name"] for row in self._rows]
 
-    def __len__(self) -> int:
-        return len(self._rows)
-
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> JsonObject:
         return {"papers": self._rows}
 
-    def tables(self) -> builtins.list[builtins.list[builtins.list[str]]]:
+    def tables(self) -> builtins.list[TextTable]:
         return [[["name", "paper", "model"], *([*row.values()] for row in self._rows)]]
 
 
 class NewFolder(Result):
+    """The `folder` that `new` made, and the `files` that it wrote there."""
+
     def __init__(self, folder: Path, files: Sequence[str]) -> None:
         self.folder = folder
         self.files = [folder / name for name in files]
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> JsonObject:
         return {"folder": str(self.folder), "files": [str(file) for file in self.files]}
 
     def body(self) -> str:
@@ -84,7 +83,7 @@ def new(name: PathLike, *, like: PathLike | None = None) -> NewFolder:
     if like is None:
         files = {file.name: read_bytes(file) for file in sorted(_STARTER.iterdir())}
     else:
-        load(like)
+        load(like)  # so that a faulty model is not copied
         source = locate(like, "model.toml")
         model = "model" + source.suffix
         claims = _EMPTY_CLAIMS.format(model=model).encode("utf-8")

@@ -4,9 +4,15 @@ from __future__ import annotations
 
 import html
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar, overload
 
 V = TypeVar("V")
+
+# What `json.dumps` takes. The values stay untyped, so that a script can index into them freely.
+JsonObject: TypeAlias = dict[str, Any]
+TextTable: TypeAlias = list[list[str]]  # rows of cells, with the headings in the first row
+
+_WIDEST_COLUMN = 90  # characters; one longer cell must not push a whole column off the screen
 
 
 class Result:
@@ -15,10 +21,11 @@ class Result:
     notes: Sequence[str] = ()
     errors: Sequence[Exception] = ()  # in parts of the input; the rest was still done
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> JsonObject:
         raise NotImplementedError
 
     def body(self) -> str:
+        """The text without the notes."""
         raise NotImplementedError
 
     @property
@@ -44,30 +51,48 @@ class Keyed(Result, Mapping[str, V]):
         return len(self._items)
 
 
-class Tabular(Result):
-    """A result shown as tables, each with its headings in the first row."""
+class Listed(Result, Sequence[V]):
+    """A result that is looked up by position."""
 
-    def tables(self) -> list[list[list[str]]]:
+    @property
+    def _items(self) -> list[V]:
+        raise NotImplementedError
+
+    @overload
+    def __getitem__(self, position: int) -> V: ...
+    @overload
+    def __getitem__(self, position: slice) -> list[V]: ...
+    def __getitem__(self, position: int | slice) -> V | list[V]:
+        return self._items[position]
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+
+class Tabular(Result):
+    """A result shown as tables, which a summary may follow."""
+
+    def tables(self) -> list[TextTable]:
         raise NotImplementedError
 
     def summary(self) -> str:
         return ""
 
     def body(self) -> str:
-        return "\n\n".join(filter(None, [*map(text_table, self.tables()), self.summary()]))
+        return "\n\n".join(filter(None, [*map(_as_text, self.tables()), self.summary()]))
 
     def _repr_html_(self) -> str:
         lines = [*self.summary().splitlines(), *self.notes]
         paragraphs = [f"<p>{html.escape(line)}</p>" for line in lines]
-        return "\n".join([*map(html_table, self.tables()), *paragraphs])
+        return "\n".join([*map(_as_html, self.tables()), *paragraphs])
 
 
-def text_table(rows: Sequence[Sequence[str]]) -> str:
-    widths = [min(max(map(len, column)), 90) for column in zip(*rows, strict=True)]
+def _as_text(rows: TextTable) -> str:
+    widths = [min(max(map(len, column)), _WIDEST_COLUMN) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
-def html_table(rows: Sequence[Sequence[str]]) -> str:
+def _as_html(rows: TextTable) -> str:
     def line(row: Sequence[str], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
 

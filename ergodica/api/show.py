@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-from ergodica.api.result import Tabular
+from ergodica.api.arguments import ModelLike, Settings, model_of
+from ergodica.api.result import JsonObject, Tabular, TextTable
 from ergodica.files.models import PathLike
-from ergodica.running import request
-from ergodica.running.request import ModelLike, Settings
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers.text import to_text
-from ergodica.symbolic.markov.chain import Chain
+from ergodica.symbolic.markov.chain import Chain, State
+from ergodica.symbolic.markov.notes import chain_notes
 from ergodica.symbolic.model.model import Model
 from ergodica.symbolic.model.points import json_input, point_text
 
-_LISTED = 60  # states of one class in the text
+_LISTED = 60  # classes, and states of each, that the text shows; the JSON has them all
 
 
-def rule_table(model: Model) -> list[list[str]]:
+def _rule_table(model: Model) -> TextTable:
     rows = [
         [
             rule.name,
@@ -41,11 +39,11 @@ class Overview(Tabular):
         lasting = {k for members in chain.closed for k in members}
         self.transient = [chain.states[k] for k in chain.in_order if k not in lasting]
         self.initial = chain.states[0]
-        self.notes = request.chain_notes(chain)
+        self.notes = chain_notes(chain)
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> JsonObject:
         model = self.model
-        head, *rules = rule_table(model)
+        head, *rules = _rule_table(model)
         return {
             "name": model.name,
             "states": self.states,
@@ -61,7 +59,7 @@ class Overview(Tabular):
             "notes": list(self.notes),
         }
 
-    def tables(self) -> list[list[list[str]]]:
+    def tables(self) -> list[TextTable]:
         model = self.model
         facts = [
             ["model", model.name or model.source],
@@ -78,18 +76,18 @@ class Overview(Tabular):
         ]
         define = [[d.head(name), to_text(d.body)] for name, d in model.define.items()]
         measures = [[name, to_text(body)] for name, body in model.measures.items()]
-        lists = [[["define", "as"], *define], rule_table(model), [["measure", "is"], *measures]]
+        lists = [[["define", "as"], *define], _rule_table(model), [["measure", "is"], *measures]]
         return [[row for row in facts if row[1]], *(rows for rows in lists if len(rows) > 1)]
 
 
-def _states(states: list[tuple[int, ...]]) -> str:
+def _states(states: list[State]) -> str:
     shown = " ".join(f"({','.join(map(str, state))})" for state in states[:_LISTED])
     return shown + (f" and {len(states) - _LISTED} more" if len(states) > _LISTED else "")
 
 
 def show(model: ModelLike, *, plot: PathLike | None = None, set: Settings = None) -> Overview:
     """The states, rules and classes. `plot` names a PNG, SVG or PDF file for the diagram."""
-    model = request.model_of(model, set)
+    model = model_of(model, set)
     overview = Overview(Chain(model))
     if plot is not None:
         from ergodica.pictures.diagram import draw

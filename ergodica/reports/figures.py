@@ -6,16 +6,19 @@ import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
-from ergodica.api.sweep import sweep
+from ergodica.files.models import load
 from ergodica.files.text import read_toml
+from ergodica.running.inputs import flat
+from ergodica.running.sweeping import SweepPlan
+from ergodica.running.workers import Workers
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.model import checked
 
-_KEYS = ("caption", "measures", "over", "file", "set")
+_REQUIRED_KEYS = ("caption", "measures", "over", "file")
 
 
 @dataclass(frozen=True)
-class Figure:
+class PaperFigure:
     """`over` and `set` hold `NAME=...` texts, as on the command line."""
 
     caption: str
@@ -30,11 +33,17 @@ class Figure:
         return shlex.join(["ergodica", "sweep", model, *self.measures, *words, "--plot", self.file])
 
     def draw(self, folder: Path) -> None:
+        """Do what `command` does, for the model in `folder`."""
+        from ergodica.pictures.sweep import SweepPlot
+
         values = {name: value for name, _, value in (text.partition("=") for text in self.set)}
-        sweep(folder, *self.measures, over=self.over, set=values, plot=folder / self.file)
+        plan = SweepPlan(load(folder).given(values, Place("--set")), self.measures, self.over)
+        picture = SweepPlot(plan, folder / self.file)
+        rows, _ = plan.run(Workers())
+        picture.save(rows)
 
 
-def read_figures(folder: Path) -> list[Figure]:
+def read_figures(folder: Path) -> list[PaperFigure]:
     path = folder / "figures.toml"
     if not path.exists():
         return []
@@ -44,14 +53,13 @@ def read_figures(folder: Path) -> list[Figure]:
         raise InputError("begin each figure with [[figures]]", place.under("figures"))
     for number, entry in enumerate(entries, 1):
         at = place.under(f"figure {number}")
-        fields = checked.table(entry, at, _KEYS, _KEYS[:-1])
+        fields = checked.table(entry, at, (*_REQUIRED_KEYS, "set"), _REQUIRED_KEYS)
         caption, file = (checked.string(fields[key], at.under(key)) for key in ("caption", "file"))
         if Path(file).name != file:
             raise InputError("give a file's name without a folder", at.under("file"))
-        lists = {key: fields.get(key, []) for key in ("measures", "over", "set")}
         measures, over, values = (
-            [checked.string(x, at.under(key)) for x in (own if isinstance(own, list) else [own])]
-            for key, own in lists.items()
+            [checked.string(x, at.under(key)) for x in flat([fields.get(key, [])])]
+            for key in ("measures", "over", "set")
         )
-        figures.append(Figure(" ".join(caption.split()), file, measures, over, values))
+        figures.append(PaperFigure(" ".join(caption.split()), file, measures, over, values))
     return figures

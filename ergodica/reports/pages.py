@@ -6,13 +6,8 @@ import argparse
 import shlex
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
-from ergodica.api.derive import derive
-from ergodica.api.equations import equations
-from ergodica.api.general import GeneralDerivation, GeneralEquations
-from ergodica.api.verify import verify
-from ergodica.audit.papers import PaperAudit
+from ergodica.audit.papers import PaperAudit, audit_papers
 from ergodica.files.claims import Paper, read_paper
 from ergodica.files.models import bundled
 from ergodica.files.text import write_file
@@ -32,40 +27,44 @@ from ergodica.reports.blocks import (
     Strong,
 )
 from ergodica.reports.figures import read_figures
+from ergodica.running.inputs import read_measures
 from ergodica.symbolic.errors import ErgodicaError
-from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.every_size.outline import DistributionOutline, EquationsOutline
+from ergodica.symbolic.every_size.system.solution import Step
 
 _DIAGRAM = "diagram.svg"
 
 
-@dataclass(frozen=True)
-class General:
-    """What holds for every size. It takes a while, so a caller that has it may pass it in."""
-
-    equations: GeneralEquations
-    derivation: GeneralDerivation
-
-    @classmethod
-    def of(cls, model: Model) -> General:
-        return cls(equations(model, general=True), derive(model, general=True))
+def _title(heading: Step) -> Paragraph:
+    title = Strong(heading.text)
+    return Paragraph([title, " ", heading.region] if heading.region else [title])
 
 
-def _outline(
-    result: GeneralEquations | GeneralDerivation, skipped: Sequence[bool] = ()
-) -> Iterator[Block]:
-    """A section that is `skipped` is a matrix recursion, too long to be of use on a page."""
-    for k, (heading, steps) in enumerate(result.sections()):
-        title = Strong(heading.text)
-        yield Paragraph([title, " ", heading.region] if heading.region else [title])
-        if skipped and skipped[k]:
+def _steps(steps: Sequence[Step]) -> Iterator[Block]:
+    for step in steps:
+        if step.text:
+            yield Paragraph([step.text])
+        yield from (Display(equation, step.region) for equation in step.equations)
+
+
+def _equations(paper: Paper) -> Iterator[Block]:
+    outline = EquationsOutline(paper.model)
+    for heading, steps in outline.sections():
+        yield _title(heading)
+        yield from _steps(steps)
+    yield from (Paragraph([note], aside=True) for note in outline.notes)
+
+
+def _distribution(paper: Paper) -> Iterator[Block]:
+    outline = DistributionOutline(paper.model, read_measures(paper.model))
+    for case, (heading, steps) in zip(outline.solution.cases, outline.sections(), strict=True):
+        yield _title(heading)
+        if "matrix" in case.method:  # too long for a page, so only say whether it is proved
             text = "The distribution follows from a matrix recursion, which the command prints. "
             yield Paragraph([text + steps[-1].text])
-            continue
-        for step in steps:
-            if step.text:
-                yield Paragraph([step.text])
-            yield from (Display(equation, step.region) for equation in step.equations)
-    yield from (Paragraph([note], aside=True) for note in result.notes)
+        else:
+            yield from _steps(steps)
+    yield from (Paragraph([note], aside=True) for note in outline.notes)
 
 
 def _errata(audit: PaperAudit) -> Iterator[Block]:
@@ -84,7 +83,7 @@ def _errata(audit: PaperAudit) -> Iterator[Block]:
         yield from (Heading(3, ["Left undecided"]), Items(undecided))
 
 
-def _blocks(audit: PaperAudit, general: General) -> Iterator[Block]:
+def _blocks(audit: PaperAudit) -> Iterator[Block]:
     paper, name = audit.paper, audit.name
     yield Heading(1, [paper.title])
     writer = Code(f"python -m ergodica.reports.pages {name}")
@@ -95,11 +94,10 @@ def _blocks(audit: PaperAudit, general: General) -> Iterator[Block]:
         yield Picture(_DIAGRAM, "Transition diagram") if isinstance(block, Layout) else block
     yield Heading(2, ["Balance equations"])
     yield Command(shlex.join(["ergodica", "equations", name, "--general"]))
-    yield from _outline(general.equations)
+    yield from _equations(paper)
     yield Heading(2, ["The stationary distribution"])
     yield Command(shlex.join(["ergodica", "derive", name, "--general"]))
-    cases = general.derivation.solution.cases
-    yield from _outline(general.derivation, ["matrix" in case.method for case in cases])
+    yield from _distribution(paper)
     yield Heading(2, ["Errata"])
     yield from _errata(audit)
     if figures := read_figures(paper.path.parent):
@@ -111,10 +109,9 @@ def _blocks(audit: PaperAudit, general: General) -> Iterator[Block]:
         yield Command(figure.command(name))
 
 
-def page_text(audit: PaperAudit, general: General | None = None) -> str:
+def page_text(audit: PaperAudit) -> str:
     """The README of a paper. The same files always give the same text."""
-    blocks = _blocks(audit, general or General.of(audit.paper.model))
-    return markdown.document(Report(audit.paper.title, list(blocks)))
+    return markdown.document(Report(audit.paper.title, list(_blocks(audit))))
 
 
 def draw_pictures(paper: Paper) -> None:
@@ -135,10 +132,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
             if options.only != "text":
                 draw_pictures(paper)
             if options.only != "pictures":
-                audit = verify(name)
-                for error in audit.errors:
-                    raise error
-                write_file(paper.path.parent / "README.md", page_text(audit.papers[0]))
+                (audit,) = audit_papers([name])
+                for outcome in audit.claims:
+                    if outcome.error:
+                        raise outcome.error
+                write_file(paper.path.parent / "README.md", page_text(audit))
             print(f"{paper.name}: written")
     except ErgodicaError as error:
         print(error, file=sys.stderr)

@@ -8,6 +8,8 @@ import gc
 def collect_rarely() -> None:
     """Trees and circuits are many small objects without cycles: collecting often only costs time.
 
-    A program that imports Ergodica keeps its own settings.
+    The first number is how many new objects start a collection, and the others how many
+    collections of one generation start that of the next. Python's own are far smaller. This is
+    never called in a program that merely imports Ergodica, which keeps its settings.
     """
     gc.set_threshold(100_000, 20, 50)

@@ -1,15 +1,26 @@
-"""The ranges of `--over`: `3..11`, `0.1..2`, `0.1..`, `0.1..2:20` and `0.4,0.5`."""
+"""The values that a size, a parameter or the time is to take, as in `--over` and `--time`.
+
+| text        | in Python     | means                             |
+|-------------|---------------|-----------------------------------|
+| `3..11`     | `(3, 11)`     | an interval                       |
+| `0.1..`     | `(0.1, None)` | an interval with an open end      |
+| `0.1..2:20` |               | 20 evenly spaced values           |
+| `0.4,0.5`   | `[0.4, 0.5]`  | these values                      |
+
+Each number may be an expression in the model's sizes and parameters.
+"""
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 from ergodica.numeric.floats import right_digits
-from ergodica.running import request
+from ergodica.running.inputs import Unchecked, flat
 from ergodica.symbolic import limits
 from ergodica.symbolic.algebra import rationals
 from ergodica.symbolic.algebra.circuit import Node
@@ -21,21 +32,33 @@ from ergodica.symbolic.model.evaluate import Evaluator
 from ergodica.symbolic.model.model import Model
 from ergodica.symbolic.model.scope import Use
 
-_POINTS = 21  # of an interval for which no count is given
+RangeKind: TypeAlias = Literal["size", "parameter", "time"]
+
+# One value of a range: an int if the range is that of a size, and otherwise a Fraction.
+Coordinate: TypeAlias = Any
+
+_DEFAULT_POINTS = 21  # of an interval without a count: 20 steps, so round ends give round values
+_IRRATIONAL_DIGITS = 40  # of the fraction that stands for sqrt(2), say: far more than a double has
 
 
 @dataclass(frozen=True)
 class Range:
-    """An interval, with None for an open end; or else `listed` values."""
+    """The `listed` values if there are any; or else an interval, with None for an open end."""
 
     name: str
-    kind: str
+    kind: RangeKind
     place: Place
     low: Fraction | None = None
     high: Fraction | None = None
-    listed: Sequence[Any] | None = None
+    listed: Sequence[Coordinate] | None = None
 
-    def values(self) -> Sequence[Any]:
+    @property
+    def is_discrete(self) -> bool:
+        """Whether it consists of separate values, unlike an interval of real numbers."""
+        return self.kind == "size" or bool(self.listed)
+
+    def values(self) -> Sequence[Coordinate]:
+        """All values of a discrete range, or evenly spaced ones of an interval."""
         if self.listed is not None:
             return self.listed
         if self.low is None or self.high is None:
@@ -44,7 +67,7 @@ class Range:
                 f"give a range with both ends, such as {self.name}={example}", self.place
             )
         if self.kind != "size":
-            return _spaced(self.low, self.high, _POINTS, self.place)
+            return _spaced(self.low, self.high, _DEFAULT_POINTS, self.place)
         _check_count(int(self.high - self.low) + 1, self.place)
         return range(int(self.low), int(self.high) + 1)
 
@@ -58,48 +81,42 @@ def _spaced(low: Fraction, high: Fraction, count: int, place: Place) -> list[Fra
     if count < 1 or (count == 1 and low != high):
         raise InputError("a range needs at least 2 points; raise the count after ':'", place)
     _check_count(count, place)
-    step = (high - low) / max(count - 1, 1)
-    return [low + k * step for k in range(count if step else 1)]
+    if low == high:
+        return [low]
+    step = (high - low) / (count - 1)
+    return [low + k * step for k in range(count)]
 
 
-def number(model: Model, value: Any, place: Place) -> Fraction:
+def read_number(model: Model, value: object, place: Place) -> Fraction:
+    """A number, or an expression at the model's values. It is rounded only if it is irrational."""
     expr = checked.expression(value, place)
     model.scope.check(expr, Use.CONSTANT)
     exact = Evaluator(model).value(expr)
-    return rationals.to_fraction(
-        right_digits.to_rational(right_digits.of_exact([exact], 40)[0])
-        if isinstance(exact, Node)
-        else exact
-    )
+    if isinstance(exact, Node):
+        (ball,) = right_digits.of_exact([exact], _IRRATIONAL_DIGITS)
+        return rationals.to_fraction(right_digits.to_rational(ball))
+    return rationals.to_fraction(exact)
 
 
-def read_range(model: Model, name: str, kind: str, spec: Any, place: Place) -> Range:
-    """From text, a list or array of values, or a tuple of two bounds; None for no range."""
-    low = high = None
-    listed: list[Any] | None = None
+number = read_number  # moved
+
+
+def read_range(model: Model, name: str, kind: RangeKind, spec: Unchecked, place: Place) -> Range:
+    """The range that `spec` gives in one of the forms above; None is open at both ends.
+
+    A time has no bounds to search between, so a pair of times is a list like any other.
+    """
+    ends: Sequence[object] = (None, None)
+    listed, count = None, ""
     if isinstance(spec, str) and ".." in spec:
-        ends, _, count = spec.partition(":")
-        low, high = (
-            None if end is None else number(model, end, place)
-            for end in checked.interval(ends, place)
-        )
+        interval, _, count = spec.partition(":")
+        ends = checked.interval(interval, place)
     elif isinstance(spec, tuple) and len(spec) == 2 and kind != "time":
-        count = ""
-        low, high = (
-            None if end is None or abs(end) == float("inf") else number(model, end, place)
-            for end in spec
-        )
+        ends = [None if end is None or abs(end) == math.inf else end for end in spec]
     elif spec is not None:
-        items = (
-            checked.split_list(spec)
-            if isinstance(spec, str)
-            else spec
-            if checked.is_list(spec)
-            else [spec]
-        )
-        count, listed = "", [number(model, item, place) for item in items]
-    else:
-        count = ""
+        items = checked.split_list(spec) if isinstance(spec, str) else flat([spec])
+        listed = [read_number(model, item, place) for item in items]
+    low, high = (None if end is None else read_number(model, end, place) for end in ends)
     if listed == [] or (low is not None and high is not None and low > high):
         raise InputError(f"the range of {name} is empty; put the smaller end first", place)
     if count:
@@ -111,61 +128,57 @@ def read_range(model: Model, name: str, kind: str, spec: Any, place: Place) -> R
         raise InputError(f"{name} is a size; give whole numbers", place)
     if kind == "time" and min(values, default=0) < 0:
         raise InputError("a time cannot be negative; give times of 0 or more", place)
-    return Range(
-        name,
-        kind,
-        place,
-        low,
-        high,
-        [int(x) for x in listed] if listed and kind == "size" else listed,
-    )
+    if kind == "size" and listed:
+        return Range(name, kind, place, low, high, [int(x) for x in listed])
+    return Range(name, kind, place, low, high, listed)
+
+
+def _keys_and_specs(over: object, place: Place) -> list[tuple[object, object]]:
+    if isinstance(over, Mapping):
+        return list(over.items())
+    pairs: list[tuple[object, object]] = []
+    for text in flat([over or []]):
+        names, equals, spec = checked.string(text, place).partition("=")
+        pairs += [(names, spec)] if equals else [(name, None) for name in checked.split_list(names)]
+    return pairs
+
+
+def _varied(model: Model, key: str, timed: bool, place: Place) -> tuple[str, RangeKind]:
+    """The model's spelling of the one number that `key` names, and what kind of number it is."""
+    name, position = model.spelt(key, place)
+    kinds: dict[str, RangeKind] = dict.fromkeys(model.sizes, "size")
+    kinds.update(dict.fromkeys(model.settings, "parameter"))
+    if timed:
+        kinds[model.scope.time] = "time"
+    if name not in kinds:
+        raise unknown("size or parameter", name, kinds, place)
+    value = {**model.sizes, **model.settings}.get(name)
+    positions = range(1, len(value) + 1) if isinstance(value, tuple) else [None]
+    if position not in positions:
+        raise InputError(
+            f"'{key}' is not one number of the model; name an entry of a list as {name}[1]", place
+        )
+    return name if position is None else f"{name}[{position}]", kinds[name]
 
 
 def read_over(
-    model: Model, over: Any, timed: bool = False, place: Place | None = None
+    model: Model, over: object, timed: bool = False, place: Place | None = None
 ) -> list[Range]:
-    """From `{"M": "3..11", "mu": None}`, or from texts such as `M=3..11`, `mu` and `mu_v,mu_B`."""
+    """From `{"M": "3..11", "mu": None}`, or from texts such as `M=3..11`, `mu` and `mu_v,mu_B`.
+
+    The time may be among the names only if `timed`.
+    """
     place = place or Place(key="--over")
-    pairs: list[tuple[str, Any]] = [*over.items()] if isinstance(over, Mapping) else []
-    for text in [] if isinstance(over, Mapping) else request.flat([over or []]):
-        names, equals, spec = checked.string(text, place).partition("=")
-        pairs += [(names, spec)] if equals else [(name, None) for name in checked.split_list(names)]
-    if not pairs:
+    found: dict[str, Range] = {}
+    for key, spec in _keys_and_specs(over, place):
+        name, kind = _varied(model, checked.string(key, place), timed, place)
+        if name in found:
+            raise InputError(f"'{name}' is named twice; name it once", place)
+        blank = isinstance(spec, str) and not spec
+        found[name] = read_range(model, name, kind, None if blank else spec, place.under(name))
+    if not found:
         raise InputError("name at least one size or parameter to vary", place)
-    found: list[Range] = []
-    for key, spec in pairs:
-        name, position = model.spelt(checked.string(key, place), place)
-        kind = "time" if timed and name == model.scope.time else model.scope.kinds.get(name, "")
-        if kind not in ("size", "parameter", "time"):
-            raise unknown(
-                "size or parameter",
-                name,
-                [*model.sizes, *model.settings, *[model.scope.time] * timed],
-                place,
-            )
-        entries = {**model.sizes, **model.settings}.get(name)
-        if not (
-            position in range(1, len(entries) + 1)
-            if isinstance(entries, tuple)
-            else position is None
-        ):
-            raise InputError(
-                f"'{key}' is not one number of the model; name an entry of a list as {name}[1]",
-                place,
-            )
-        label = name if position is None else f"{name}[{position}]"
-        if label in (r.name for r in found):
-            raise InputError(f"'{label}' is named twice; name it once", place)
-        found.append(
-            read_range(
-                model,
-                label,
-                kind,
-                spec or None if isinstance(spec, str) else spec,
-                place.under(label),
-            )
-        )
-    return found
+    return list(found.values())
 
 
 def assumptions_on(model: Model, names: Iterable[str]) -> list[Expr]:

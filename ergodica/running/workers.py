@@ -1,4 +1,8 @@
-"""Running independent tasks, here or on several processes, with results in order."""
+"""Running independent tasks here, on several processes or on a cluster, with results in order.
+
+The function is pickled once, together with the caller's limits, and those bytes travel with each
+task. Workers therefore need no setting up, and one that joins a cluster late can take any task.
+"""
 
 from __future__ import annotations
 
@@ -11,26 +15,35 @@ from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from multiprocessing.context import SpawnContext, SpawnProcess
-from typing import Any
+from typing import Any, TypeAlias, TypeVar, cast
 
 from ergodica.numeric.functions.native import cores
 from ergodica.running.garbage import collect_rarely
 from ergodica.symbolic import limits, progress
 from ergodica.symbolic.errors import InputError, LimitError, Place
 
-_CONNECT_SECONDS = 10
-_WORKER_SECONDS = 120  # for which a cluster may be without any worker
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+
+# Starts a task, given the pickled function, and returns a function that waits for its answer.
+_Submit: TypeAlias = Callable[[bytes, object], Callable[[], object]]
+
+_MOST_JOBS = 1024  # each is a whole Python process, so a larger number is taken for a mistake
+_TASKS_AHEAD = 4  # for each worker: one slow task idles no other, yet few answers are held back
+_CONNECT_SECONDS = 10  # so that a wrong address is reported soon
+_WORKER_SECONDS = 120  # that a cluster may be without any worker, to leave time to start one
+_POLL_SECONDS = 2  # between the looks at whether it has one
 
 
 @lru_cache(maxsize=2)
-def _unpacked(packed: bytes) -> Any:
+def _unpacked(packed: bytes) -> tuple[Callable[[object], object], dict[str, int]]:
+    """A worker keeps its copy of the function, and with it whatever that has compiled."""
     return pickle.loads(packed)
 
 
-def _work(packed: bytes, task: Any) -> Any:
-    """A worker keeps its copy of the function, and with it whatever that has compiled."""
+def _work(packed: bytes, task: object) -> object:
     function, bounds = _unpacked(packed)
     with limits.limits(**bounds), progress.listening(None):
         return function(task)
@@ -52,6 +65,64 @@ class _Spawning(SpawnContext):
         return self.children[-1]
 
 
+@contextmanager
+def _processes(jobs: int) -> Iterator[tuple[_Submit, int]]:
+    """A way to start tasks on `jobs` new processes, and how many can run at once."""
+    context = _Spawning()
+    pool = ProcessPoolExecutor(jobs, context, _start_worker)
+    try:
+        yield (lambda packed, task: pool.submit(_work, packed, task).result), jobs
+    except BrokenProcessPool:
+        raise LimitError(
+            "a worker process died, perhaps for want of memory; use fewer --jobs "
+            '(in a script, call this under `if __name__ == "__main__":`)'
+        ) from None
+    finally:
+        for child in filter(SpawnProcess.is_alive, context.children):
+            child.terminate()
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _cluster(scheduler: str) -> Iterator[tuple[_Submit, int]]:
+    """A way to start tasks on a Dask cluster, and how many can run at once."""
+    place = Place(key="--scheduler")
+    try:
+        import distributed
+    except ImportError:
+        message = "this needs Dask; install Ergodica with its 'cluster' extra"
+        raise InputError(message, place) from None
+    try:
+        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TimeoutError):
+        message = f"no Dask scheduler answers at {scheduler}; check the address"
+        raise InputError(message, place) from None
+    failures = (distributed.KilledWorker, distributed.CancelledError, OSError, ImportError)
+
+    def wait(future: distributed.Future) -> object:
+        last_staffed = time.monotonic()
+        while True:
+            try:
+                return future.result(timeout=_POLL_SECONDS)
+            except TimeoutError:
+                if client.nthreads():
+                    last_staffed = time.monotonic()
+                elif time.monotonic() - last_staffed > _WORKER_SECONDS:
+                    raise InputError("the cluster has no worker; start one", place) from None
+            except failures as error:
+                message = (
+                    f"the cluster failed ({type(error).__name__}); check "
+                    "that its workers run and have Ergodica"
+                )
+                raise InputError(message, place) from None
+
+    def submit(packed: bytes, task: object) -> Callable[[], object]:
+        return partial(wait, client.submit(_work, packed, task, pure=False))
+
+    with client:
+        yield submit, max(sum(client.nthreads().values()), 2)  # its workers may be yet to start
+
+
 @dataclass(frozen=True)
 class Workers:
     """`jobs` processes here (0 for one on each core), or the Dask cluster at `scheduler`."""
@@ -60,18 +131,15 @@ class Workers:
     scheduler: str | None = None
 
     def __post_init__(self) -> None:
-        if (
-            isinstance(self.jobs, bool)
-            or not isinstance(self.jobs, int)
-            or not 0 <= self.jobs <= 1024
-        ):
-            raise InputError(
-                "give from 1 to 1024 processes, or 0 for one on each core", Place(key="--jobs")
-            )
+        whole = isinstance(self.jobs, int) and not isinstance(self.jobs, bool)
+        if not (whole and 0 <= self.jobs <= _MOST_JOBS):
+            message = f"give from 1 to {_MOST_JOBS} processes, or 0 for one on each core"
+            raise InputError(message, Place(key="--jobs"))
 
     def map(
-        self, function: Callable[[Any], Any], tasks: Iterable[Any], count: int, label: str
-    ) -> Iterator[Any]:
+        self, function: Callable[[Task], Answer], tasks: Iterable[Task], count: int, label: str
+    ) -> Iterator[Answer]:
+        """The answer to each of `count` tasks, with progress reported under `label`."""
         jobs = min(self.jobs or cores(), count)
         if self.scheduler is None and jobs <= 1:
             for done, task in enumerate(tasks):
@@ -79,73 +147,12 @@ class Workers:
                 yield function(task)
             return
         packed = pickle.dumps((function, asdict(limits.current())))
-        with self._cluster() if self.scheduler else self._processes(jobs) as (submit, wait, width):
-            waiting: deque[Any] = deque()
+        with _cluster(self.scheduler) if self.scheduler else _processes(jobs) as (submit, width):
+            started: deque[Callable[[], object]] = deque()
             following = iter(tasks)
             for done in range(count):
-                while len(waiting) < min(4 * width, count - done):
-                    waiting.append(submit(packed, next(following)))
+                while len(started) < min(_TASKS_AHEAD * width, count - done):
+                    started.append(submit(packed, next(following)))
                 progress.report(label, done, count)
-                yield wait(waiting.popleft())
-
-    @contextmanager
-    def _processes(self, jobs: int) -> Iterator[tuple[Any, Any, int]]:
-        context = _Spawning()
-        pool = ProcessPoolExecutor(jobs, context, _start_worker)
-        try:
-            yield (lambda *args: pool.submit(_work, *args)), (lambda future: future.result()), jobs
-        except BrokenProcessPool:
-            raise LimitError(
-                "a worker process died, perhaps for want of memory; use fewer --jobs "
-                '(in a script, call this under `if __name__ == "__main__":`)'
-            ) from None
-        finally:
-            for child in filter(SpawnProcess.is_alive, context.children):
-                child.terminate()
-            pool.shutdown(cancel_futures=True)
-
-    @contextmanager
-    def _cluster(self) -> Iterator[tuple[Any, Any, int]]:
-        place = Place(key="--scheduler")
-        try:
-            import distributed
-        except ImportError:
-            raise InputError(
-                "this needs Dask; install Ergodica with its 'cluster' extra", place
-            ) from None
-        try:
-            client = distributed.Client(
-                self.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
-            )
-        except (OSError, ValueError, TimeoutError):
-            raise InputError(
-                f"no Dask scheduler answers at {self.scheduler}; check the address", place
-            ) from None
-
-        def wait(future: Any) -> Any:
-            staffed = time.monotonic()
-            while True:
-                try:
-                    return future.result(timeout=2)
-                except TimeoutError:
-                    staffed = time.monotonic() if client.nthreads() else staffed
-                    if time.monotonic() - staffed > _WORKER_SECONDS:
-                        raise InputError("the cluster has no worker; start one", place) from None
-                except (
-                    distributed.KilledWorker,
-                    distributed.CancelledError,
-                    OSError,
-                    ImportError,
-                ) as error:
-                    message = (
-                        f"the cluster failed ({type(error).__name__}); check "
-                        "that its workers run and have Ergodica"
-                    )
-                    raise InputError(message, place) from None
-
-        with client:
-            yield (
-                (lambda *args: client.submit(_work, *args, pure=False)),
-                wait,
-                max(sum(client.nthreads().values()), 2),
-            )
+                wait = started.popleft()
+                yield cast(Answer, wait())
