@@ -1,4 +1,15 @@
-"""Values with every digit right: balls at a rising precision, and fractions where those fail."""
+"""Values with every digit right: balls at a rising precision, and fractions where those fail.
+
+To *settle* a value is to compute it in balls, with more bits each time, until its ball is narrow
+enough for the digits that are wanted. The result is an `Outcome`. The second half of this file
+turns an outcome into a double, an mpmath number, a fraction or a text.
+
+>>> from ergodica.symbolic.algebra import circuit
+>>> root = circuit.apply("sqrt", 2)
+>>> ball, zero = of_exact([root, root * root - 2], digits=20)
+>>> digits_text(to_mpf(ball), 20), type(zero).__name__
+('1.4142135623730950488', 'NearZero')
+"""
 
 from __future__ import annotations
 
@@ -6,27 +17,26 @@ import math
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import mpmath
 from flint import arb, fmpq
 
 from ergodica.symbolic import limits
-from ergodica.symbolic.algebra.arithmetic import SPECIAL, Infinite, run
-from ergodica.symbolic.algebra.balls import BALLS, UNKNOWN, midpoint, precision
+from ergodica.symbolic.algebra.arithmetic import SPECIAL, ExactOutcome, Infinite, Special, run
+from ergodica.symbolic.algebra.balls import BALLS, UNKNOWN, midpoint
 from ergodica.symbolic.algebra.circuit import Node
+from ergodica.symbolic.algebra.precision import precision
 from ergodica.symbolic.errors import InputError, UndefinedError
-from ergodica.symbolic.model.evaluate import Evaluator
-from ergodica.symbolic.model.model import Model
 
-DOUBLE_DIGITS = 17
+DOUBLE_DIGITS = 17  # enough to tell any two doubles apart
 SHOWN_DIGITS = 12  # of a double, by `solve`
 UNDERFLOWING = 1e-280  # below it, methods in doubles lose digits to underflow
 ROUGHEST = 0.05  # the relative error past which not even the first digit is known
-_GUARD_BITS = 24
-_FURTHEST_BITS = 16_000
-_DOUBLE_BITS = 60
-_BELOW_DOUBLES = arb(0, (1, -1076))
+_GUARD_BITS = 24  # beyond the digits wanted, so that the last of them is seldom rounded wrongly
+_FURTHEST_BITS = 16_000  # the precision at which `settle` gives up, unless more was asked for
+_DOUBLE_BITS = 60  # a few more than the 53 of a double
+_BELOW_DOUBLES = arb(0, (1, -1076))  # every number in it rounds to the double 0
 
 
 @dataclass(frozen=True)
@@ -36,6 +46,10 @@ class NearZero:
     bound: arb
 
 
+# What a computation in balls gives for one value.
+Outcome: TypeAlias = arb | NearZero | Special
+
+
 class Rough(float):
     """A double of which only the first `digits` significant digits are known."""
 
@@ -43,7 +57,7 @@ class Rough(float):
 
 
 def relative_error(ball: arb) -> float:
-    """Bounds that of the nearest double, if the ball is in the range of doubles."""
+    """A bound on the relative error of the midpoint, once that is rounded to 53 bits."""
     if ball.is_zero():
         return 0.0
     middle, radius = abs(float(ball)), float(ball.rad())
@@ -57,7 +71,7 @@ def has_digits(ball: arb, digits: int) -> bool:
     return ball.is_finite() and (relative_error(ball) < 10.0**-digits or ball in _BELOW_DOUBLES)
 
 
-def judged(value: Any) -> Any:
+def judged(value: Outcome) -> Outcome:
     """A ball as it is, if its first digit is known; otherwise what can be said of it."""
     if not isinstance(value, arb) or (value.is_finite() and relative_error(value) < ROUGHEST):
         return value
@@ -67,12 +81,12 @@ def judged(value: Any) -> Any:
     return UndefinedError("it divides by a value too small to be known in doubles; use --digits")
 
 
-def to_double(value: Any) -> float:
+def to_double(value: Outcome | float) -> float:
     """As `to_float`, but `Rough` if fewer digits are known than are usually shown."""
     number = value if isinstance(value, float) else to_float(value)
     if not math.isfinite(number) or number == 0:
         return number
-    error = 0.0 if isinstance(value, float) else to_float(value.rad())
+    error = to_float(value.rad()) if isinstance(value, arb) else 0.0
     if error <= math.ulp(number) and abs(number) >= sys.float_info.min:
         return number
     digits = known_digits(number, error)
@@ -102,13 +116,16 @@ def bits_for(digits: int) -> int:
 
 
 def settle(
-    in_balls: Callable[[], list[Any]],
+    in_balls: Callable[[], Sequence[arb | Special]],
     digits: int,
-    exactly: Callable[[], list[Any]] | None = None,
+    exactly: Callable[[], Sequence[ExactOutcome]] | None = None,
     extra_bits: int = 40,
     furthest: int = _FURTHEST_BITS,
-) -> list[Any]:
+) -> list[Outcome]:
     """Balls good to `digits` significant digits, or `NearZero`, or infinite or undefined values.
+
+    `in_balls` computes the values at the precision in force. That starts `extra_bits` above what
+    the digits need, and is quadrupled until it reaches `furthest`.
 
     No precision settles a value that cancels to exactly 0, or a condition that is an exact tie.
     So after two attempts the values come from `exactly`, if it is given.
@@ -117,13 +134,13 @@ def settle(
     bits = wanted + extra_bits
     furthest = max(furthest, 8 * bits)
 
-    def good(value: Any) -> bool:
+    def good(value: arb | Special) -> bool:
         return isinstance(value, SPECIAL) or (
             value.is_finite() and value.rel_accuracy_bits() >= wanted
         )
 
     exact = None
-    found: list[Any] = []
+    found: list[arb | Special] = []
     for attempt in range(64):
         if attempt == 2 and exactly is not None:
             exact = exactly()
@@ -133,11 +150,11 @@ def settle(
         if all(map(good, found)) or bits >= furthest:
             break
         bits = min(bits * 4, furthest)
-    return [value if good(value) else _unsettled(value, bits) for value in found]
+    return [_unsettled(x, bits) if isinstance(x, arb) and not good(x) else x for x in found]
 
 
 def fits_a_double(ball: arb) -> bool:
-    """Whether it is narrow enough to be rounded to a double, be that 0."""
+    """Whether a ball is narrow enough to be rounded to a double, which may be 0."""
     return ball.is_finite() and (ball.rel_accuracy_bits() >= _DOUBLE_BITS or ball in _BELOW_DOUBLES)
 
 
@@ -148,7 +165,7 @@ def _unsettled(ball: arb, bits: int) -> NearZero | UndefinedError:
     return UndefinedError(f"its digits did not settle with {bits} bits; it may divide by zero")
 
 
-def of_exact(values: Sequence[Any], digits: int) -> list[Any]:
+def of_exact(values: Sequence[ExactOutcome], digits: int) -> list[Outcome]:
     """Exact values without symbols, settled."""
 
     def no_symbol(node: Node) -> arb:
@@ -157,16 +174,12 @@ def of_exact(values: Sequence[Any], digits: int) -> list[Any]:
     return settle(lambda: run(values, BALLS, no_symbol), digits)
 
 
-def parameters(model: Model, names: Sequence[str], digits: int) -> list[Any]:
-    return of_exact([Evaluator(model).parameter(name) for name in names], digits)
-
-
-def to_mpf(value: Any, digits: int | None = None) -> Any:
+def to_mpf(value: Outcome, digits: int | None = None) -> mpmath.mpf:
     """The midpoint as an mpmath number, whatever mpmath's precision.
 
     It keeps all its bits, or a few more than `digits` need: mpmath cannot print thousands of them.
     """
-    if isinstance(value, Infinite | UndefinedError):
+    if isinstance(value, SPECIAL):
         return mpmath.mp.make_mpf(mpmath.libmp.from_float(to_float(value)))
     if isinstance(value, NearZero):
         return mpmath.mpf(0)
@@ -179,7 +192,8 @@ def to_rational(value: arb | NearZero) -> fmpq:
     return fmpq(0) if isinstance(value, NearZero) else midpoint(value)
 
 
-def to_float(value: Any) -> float:
+def to_float(value: Outcome | float) -> float:
+    """The nearest double, or NaN if there is no value."""
     if isinstance(value, UndefinedError):
         return math.nan
     if isinstance(value, Infinite | float):
@@ -188,11 +202,11 @@ def to_float(value: Any) -> float:
         return 0.0
     if sys.float_info.min <= abs(nearest := float(value)) < math.inf:
         return nearest
-    number: float = mpmath.libmp.to_float(to_mpf(value)._mpf_, rnd="n")
-    return number
+    midpoint_bits = mpmath.libmp.from_man_exp(*map(int, value.mid().man_exp()))
+    return mpmath.libmp.to_float(midpoint_bits, rnd="n")
 
 
-def digits_text(value: Any, digits: int) -> str:
+def digits_text(value: mpmath.mpf, digits: int) -> str:
     """`digits` significant digits of an mpmath number, trailing zeros kept."""
     if value == 0 or not mpmath.isfinite(value):
         return "0" if value == 0 else str(float(value))

@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 from flint import fmpq, fmpz_mod_ctx
 
 from ergodica.symbolic.algebra import circuit, derivatives
-from ergodica.symbolic.algebra.arithmetic import EXACT, OPERATORS, run
+from ergodica.symbolic.algebra.arithmetic import EXACT, RING_OPERATIONS, run
 from ergodica.symbolic.algebra.circuit import Node, Value, apply, divide
 from ergodica.symbolic.algebra.rationals import to_fraction, whole
 
@@ -346,8 +346,8 @@ def vanishing(outputs: Sequence[Value]) -> set[Node]:
             found[a] if isinstance(a, Node) else field(a.numerator) / field(a.denominator)
             for a in node.args
         ]
-        if node.op in OPERATORS:
-            found[node] = OPERATORS[node.op](*args)
+        if node.op in RING_OPERATIONS:
+            found[node] = RING_OPERATIONS[node.op](*args)
         elif node.op == "hold":
             found[node] = args[0]
         elif node.op == "div" and args[1] != 0:

@@ -386,7 +386,9 @@ class Function:
         at_point = self._model.set(dict(zip(self.over, point, strict=True)))
         if not isinstance(value, arb) or value.is_zero():
             return [UndefinedError("the value is 0, or there is none")] * len(rates)
-        inputs = right_digits.parameters(at_point, self.over, digits + 1)
+        inputs = right_digits.of_exact(
+            list(map(Evaluator(at_point).parameter, self.over)), digits + 1
+        )
         with precision(right_digits.bits_for(digits + 1)):
             return [
                 x * rate / value if isinstance(rate, arb) else rate

@@ -1,4 +1,9 @@
-"""Ball arithmetic (Arb): each number carries a proven bound on its own error."""
+"""Ball arithmetic (Arb): each number is a midpoint with a proven bound on its error.
+
+A comparison of balls is true only if it holds for all their points, so `a != 0` and `a.is_zero()`
+may both be false. What cannot be decided comes out as a wide ball, or as `UNKNOWN`, and the caller
+tries again at a higher precision.
+"""
 
 from __future__ import annotations
 
@@ -7,16 +12,17 @@ from collections.abc import Sequence
 from flint import acb, arb, arf, ctx, fmpq
 
 from ergodica.symbolic.algebra import circuit
-from ergodica.symbolic.algebra.arithmetic import Arithmetic, run
+from ergodica.symbolic.algebra.arithmetic import NumberType, run
 from ergodica.symbolic.algebra.circuit import Node, Value
-from ergodica.symbolic.algebra.elimination import Rows, weights
-from ergodica.symbolic.algebra.precision import precision as precision
+from ergodica.symbolic.algebra.elimination import RowsOf, weights
+from ergodica.symbolic.algebra.precision import precision as precision  # moved
 from ergodica.symbolic.algebra.rationals import POLE, Rational
 from ergodica.symbolic.algebra.roots import root_sum
 from ergodica.symbolic.errors import DivisionByZero, UndefinedError, UnsettledError
+from ergodica.symbolic.language.operators import misplaced_operator, unknown_operator
 
 UNKNOWN = arb("nan")
-_LOWEST_POLYGAMMA = -10_000
+_LOWEST_POLYGAMMA = -10_000  # Arb steps up from a negative argument one by one, so it must be near
 
 
 def midpoint(ball: arb) -> fmpq:
@@ -25,40 +31,42 @@ def midpoint(ball: arb) -> fmpq:
 
 
 def _truth(yes: bool, no: bool) -> arb:
-    return arb(1) if yes else arb(0) if no else arb(0.5, 0.5)
+    """1 or 0 if a condition surely holds or surely fails, and else a ball around both."""
+    if yes or no:
+        return arb(int(yes))
+    return arb(0.5, 0.5)
 
 
-class Balls(Arithmetic):
-    """Balls at the precision in force. What cannot be decided comes out as a wide ball."""
+class Balls(NumberType[arb]):
+    """Balls at the precision in force."""
 
     def constant(self, value: Rational) -> arb:
         return arb(value)
 
     def sign(self, value: arb) -> int | None:
-        return 1 if value > 0 else -1 if value < 0 else 0 if value.is_zero() else None
+        if value.is_zero():
+            return 0
+        if value > 0:
+            return 1
+        return -1 if value < 0 else None
 
     def apply(self, node: Node, args: Sequence[arb]) -> arb:
-        a, b = args[0], args[-1]
-        match node.op:
+        op, a, b = node.op, args[0], args[-1]
+        match op:
             case "hold":
                 return a
             case "div" if b.is_zero():
                 raise DivisionByZero
             case "div":
                 return a / b
-            case "pow" if b.is_integer() and not (a.is_zero() and b < 0):
-                return a ** midpoint(b).p if a != 0 or a.is_zero() else _power_near_zero(a, b)
-            case "pow" | "sqrt" | "log" if a < 0 or (
-                a.is_zero() and not b > 0 and node.op != "sqrt"
-            ):
-                raise UndefinedError(f"{node.op} has no real value here")
             case "pow":
-                return a**b
+                return _power(a, b)
+            case "sqrt" | "log" if a < 0 or (op == "log" and a.is_zero()):
+                raise UndefinedError(f"{op} has no real value here")
+            case "sqrt" | "exp" | "log" | "floor" | "cos" | "sin":
+                return getattr(a, op)()
             case "rootsum":
                 return root_sum(node.label, args)
-            case "sqrt" | "exp" | "log" | "floor" | "cos" | "sin":
-                result: arb = getattr(a, node.op)()
-                return result
             case "factorial":
                 return _off_the_poles(a + 1).gamma()
             case "polygamma":
@@ -75,16 +83,22 @@ class Balls(Arithmetic):
                 return _truth(a <= b, a > b)
             case "eq":
                 return _truth(a == b, a != b)
+            case "select" if a != 0:
+                return args[1]
+            case "select":
+                return b if a.is_zero() else args[1].union(b)
+            case "add" | "sub" | "mul" | "symbol" | "query":
+                misplaced_operator(op)
             case _:
-                return args[1] if a != 0 else b if a.is_zero() else args[1].union(b)
+                unknown_operator(op)
 
-    def weights(self, rows: Rows, root: int) -> dict[int, arb]:
+    def weights(self, rows: RowsOf[arb], root: int) -> dict[int, arb]:
         """Eliminate on midpoints and bound the error afterwards.
 
         Radii carried through an elimination can double at every state, though the true error does
         not. By the Markov chain tree theorem a ratio of weights moves by at most 2nd, relatively,
-        when each rate moves by d. Each of the n steps rounds a rate at most n + 3 times, which
-        gives the bound below (compare O'Cinneide, 1993).
+        when each rate of n states moves by d. Each of the n steps rounds a rate at most n + 3
+        times, which gives the bound below (compare O'Cinneide, 1993).
         """
         rates = [rate for row in rows.values() for rate in row.values()]
         accuracy = min([ctx.prec, *[rate.rel_accuracy_bits() for rate in rates]])
@@ -104,16 +118,22 @@ def _off_the_poles(x: arb) -> arb:
 
 
 def _polygamma(order: arb, x: arb) -> arb:
-    """Arb steps up from a negative x one by one, which would not end for a large one."""
     return UNKNOWN if x < _LOWEST_POLYGAMMA else acb(x).polygamma(acb(order)).real
 
 
-def _power_near_zero(base: arb, exponent: arb) -> arb:
-    return arb(0, base.abs_upper() ** exponent) if exponent > 0 else base**exponent
+def _power(base: arb, exponent: arb) -> arb:
+    if exponent.is_integer() and not (base.is_zero() and exponent < 0):
+        if base != 0 or base.is_zero():
+            return base ** midpoint(exponent).p
+        # The base is a ball around 0.
+        return arb(0, base.abs_upper() ** exponent) if exponent > 0 else base**exponent
+    if base < 0 or (base.is_zero() and not exponent > 0):
+        raise UndefinedError("pow has no real value here")
+    return base**exponent
 
 
 BALLS = Balls()
-_DECIDING_BITS = (64, 512, 4096)
+_DECIDING_BITS = (64, 512, 4096)  # the last is the 1,200 digits of the message in `settled`
 
 
 def enclose(value: Value, bits: int) -> arb:
@@ -121,15 +141,13 @@ def enclose(value: Value, bits: int) -> arb:
     with precision(bits):
         (ball,) = run([value], BALLS, lambda _: UNKNOWN)
     circuit.require_defined(ball)
-    result: arb = ball
-    return result
+    assert isinstance(ball, arb)  # only a query can be infinite
+    return ball
 
 
 def settled(value: Value) -> Value:
     """A condition or floor of irrational constants as the integer it is; else `value` itself."""
-    if not (isinstance(value, Node) and value.constant):
-        return value
-    if value.op != "floor" and value.op not in circuit.CONDITIONS:
+    if not (isinstance(value, Node) and value.constant and value.op in circuit.STEPS):
         return value
     for bits in _DECIDING_BITS:
         ball = enclose(value, bits)

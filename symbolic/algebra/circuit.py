@@ -2,31 +2,86 @@
 
 A value is a rational number or a `Node`. Arithmetic on values folds what is rational and
 records the rest, so running an algorithm on values leaves its formula behind, in a size
-proportional to the algorithm's running time. Nothing here recurses over a circuit.
+proportional to the algorithm's running time. Nothing here recurses over a circuit, so it may be
+of any depth.
+
+>>> x = symbol("x")
+>>> [node.op for node in ordered([(x + 1) / (x + 1) + apply("sqrt", 4)])]
+['symbol', 'add', 'div', 'add']
 """
 
 from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Iterable
-from typing import Any, TypeAlias
+from collections.abc import Hashable, Iterable
+from typing import Any, Literal, NamedTuple, TypeAlias
 from weakref import WeakValueDictionary
 
 from flint import fmpq
 
 from ergodica.symbolic.algebra import rationals
+from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.algebra.rationals import Rational
 from ergodica.symbolic.errors import DivisionByZero, UndefinedError
-from ergodica.symbolic.language.operators import OPERATIONS, Operation, misplaced_operator
+from ergodica.symbolic.language.operators import (
+    OPERATIONS,
+    Operation,
+    for_every_operation,
+    misplaced_operator,
+)
+
+# A symbol's name, a query's `markov.measures.Query`, or a root sum's `roots.RootSum`; else None.
+Label: TypeAlias = Any
+
+
+class Traits(NamedTuple):
+    """What is true of an operation in every number type.
+
+    A `step` or a `condition` has whole values, and is constant between its jumps. `positive` says
+    which of the arguments, by being positive, make the result so. `sign` is the infix spelling.
+    """
+
+    kind: Literal["arithmetic", "condition", "step", "other"]
+    positive: Literal["always", "if all are", "if the first is", "unknown"]
+    sign: str = ""
+
+
+TRAITS = for_every_operation(
+    {
+        "add": Traits("arithmetic", "if all are", "+"),
+        "sub": Traits("arithmetic", "unknown", "-"),
+        "mul": Traits("arithmetic", "if all are", "*"),
+        "div": Traits("arithmetic", "if all are", "/"),
+        "lt": Traits("condition", "unknown", "<"),
+        "le": Traits("condition", "unknown", "<="),
+        "eq": Traits("condition", "unknown", "=="),
+        "floor": Traits("step", "unknown"),
+        "exp": Traits("other", "always"),
+        "pow": Traits("other", "if the first is"),
+        **dict.fromkeys(("sqrt", "factorial", "min", "max", "hold"), Traits("other", "if all are")),
+        **dict.fromkeys(
+            ("log", "cos", "sin", "polygamma", "abs", "select", "rootsum"),
+            Traits("other", "unknown"),
+        ),
+    }
+)
+ARITHMETIC = frozenset(op for op, traits in TRAITS.items() if traits.kind == "arithmetic")
+CONDITIONS = frozenset(op for op, traits in TRAITS.items() if traits.kind == "condition")
+STEPS = CONDITIONS | {op for op, traits in TRAITS.items() if traits.kind == "step"}
 
 
 class Node:
-    """One of `operators.OPERATIONS` on values, or a leaf. Equal nodes are one object."""
+    """One of `operators.OPERATIONS` on values, or a leaf.
+
+    Make nodes by arithmetic, `symbol` or `apply`, which see to it that equal nodes are one object.
+    `constant` says that there is no leaf under a node, as in sqrt(2). In a product with a fraction,
+    the fraction is the first argument.
+    """
 
     __slots__ = ("__weakref__", "args", "constant", "label", "op")
 
-    def __init__(self, op: Operation, args: tuple[Value, ...], label: Any = None) -> None:
+    def __init__(self, op: Operation, args: tuple[Value, ...], label: Label = None) -> None:
         if op not in OPERATIONS:
             misplaced_operator(op)
         self.op: Operation = op
@@ -40,7 +95,9 @@ class Node:
     __radd__ = __add__
 
     def __sub__(self, other: Value) -> Value:
-        return self if other == 0 else fmpq(0) if other is self else _make("sub", self, other)
+        if other is self:
+            return fmpq(0)
+        return self if other == 0 else _make("sub", self, other)
 
     def __rsub__(self, other: Value) -> Value:
         return -self if other == 0 else _make("sub", other, self)
@@ -53,7 +110,9 @@ class Node:
             return _make("mul", self, other)
         if self.op == "mul" and not isinstance(self.args[0], Node):
             return self.args[1] * (self.args[0] * other)
-        return fmpq(0) if other == 0 else self if other == 1 else _make("mul", other, self)
+        if other == 0:
+            return fmpq(0)
+        return self if other == 1 else _make("mul", other, self)
 
     __rmul__ = __mul__
 
@@ -68,15 +127,13 @@ class Node:
 
 Value: TypeAlias = Rational | Node
 
-ARITHMETIC = frozenset({"add", "sub", "mul", "div"})
-CONDITIONS = frozenset({"lt", "le", "eq"})
-
 # A node keeps its arguments alive, so their ids identify them for as long as its entry lasts.
-_NODES: WeakValueDictionary[Any, Node] = WeakValueDictionary()
+_NODES: WeakValueDictionary[Hashable, Node] = WeakValueDictionary()
 _adding = threading.RLock()  # or two threads could each add their own copy of one node
 
 
 def _after_fork() -> None:
+    """A thread that held the lock does not exist in a child process."""
     global _adding
     _adding = threading.RLock()
 
@@ -85,7 +142,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
 
 
-def _shared(key: Any, node: Node) -> Node:
+def _shared(key: Hashable, node: Node) -> Node:
     with _adding:
         return _NODES.setdefault(key, node)
 
@@ -164,7 +221,16 @@ def symbols_in(outputs: Iterable[object]) -> list[str]:
     return [node.label for node in ordered(outputs) if node.op == "symbol"]
 
 
-def total(values: Iterable[Any]) -> Any:
+def dependents(nodes: Iterable[Node], leaves: Iterable[Node]) -> set[Node]:
+    """`leaves`, and those of the `ordered` nodes that have one of them underneath."""
+    found = set(leaves)
+    for node in nodes:
+        if any(isinstance(a, Node) and a in found for a in node.args):
+            found.add(node)
+    return found
+
+
+def total(values: Iterable[AnyNumber]) -> AnyNumber:
     """The sum of values of any number type; 0 if there are none."""
     rest = iter(values)
     result = next(rest, 0)
@@ -174,7 +240,11 @@ def total(values: Iterable[Any]) -> Any:
 
 
 def linear_parts(value: Value) -> dict[Node | None, Rational]:
-    """`value` as a rational combination of nodes that are no such combination. None keys 1."""
+    """`value` as a sum of fractions times nodes that are not such sums themselves.
+
+    The result has the fraction of each node, and the constant term under None. The fractions are
+    passed down from `value`, and a shared node passes its own on once all its parents have.
+    """
     if not isinstance(value, Node):
         return {None: value}
 
@@ -217,13 +287,12 @@ def positivity_conditions(values: Iterable[Value]) -> list[Node]:
     stack = [v for v in values if isinstance(v, Node)]
     while stack:
         node = stack.pop()
-        if node in seen or node.op == "exp":
+        positive = TRAITS[node.op].positive if node.args else "unknown"
+        if node in seen or positive == "always":
             continue
         seen.add(node)
-        operands = node.args[:1] if node.op == "pow" else node.args
-        keeps_sign = node.op in ("add", "mul", "div", "pow", "sqrt", "min", "max", "hold")
-        keeps_sign |= node.op == "factorial"
-        if keeps_sign and all(isinstance(a, Node) or a > 0 for a in operands):
+        operands = node.args[:1] if positive == "if the first is" else node.args
+        if positive != "unknown" and all(isinstance(a, Node) or a > 0 for a in operands):
             stack.extend(a for a in operands if isinstance(a, Node))
         else:
             found[node] = None

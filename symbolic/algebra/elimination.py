@@ -8,30 +8,29 @@ states. When only the root is left, the weights come back in reverse order:
 
 Nothing is subtracted, so tiny probabilities keep their relative accuracy. We depart from the
 paper in the order: the next state is the one whose removal touches the fewest pairs (Markowitz).
+
+A chain is given by its *rows*: `rows[i][j]` is q(i, j), present only where it is not 0 and i != j.
+
+>>> weights({0: {1: 2.0}, 1: {0: 4.0, 2: 2.0}, 2: {1: 4.0}}, root=0, one=1.0)
+{0: 1.0, 1: 0.5, 2: 0.25}
 """
 
 from __future__ import annotations
 
 import heapq
-import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple, TypeAlias
+from typing import TypeAlias, TypeVar
 
 from ergodica.symbolic import limits, progress
 from ergodica.symbolic.algebra.circuit import total
+from ergodica.symbolic.algebra.number import AnyNumber, N
 
-Rows: TypeAlias = dict[int, dict[int, Any]]
-
-
-class RemovedState(NamedTuple):
-    """One removed state, with the sum of its rates and the rates into it at that moment."""
-
-    state: int
-    pivot: Any
-    inflow: dict[int, Any]
+T = TypeVar("T")
+RowsOf: TypeAlias = dict[int, dict[int, T]]
+Rows: TypeAlias = RowsOf[AnyNumber]
 
 
-def removals(rows: Rows, root: int) -> Iterator[tuple[int, dict[int, Any], dict[int, Any]]]:
+def removals(rows: RowsOf[T], root: int) -> Iterator[tuple[int, dict[int, T], dict[int, T]]]:
     """Take all states but `root` out of `rows`, yielding each with its rates in and out.
 
     The caller adds the rates that bypass the state to `rows` before asking for the next.
@@ -50,7 +49,7 @@ def removals(rows: Rows, root: int) -> Iterator[tuple[int, dict[int, Any], dict[
     while queue:
         entry = heapq.heappop(queue)
         k = -entry[1]
-        if k not in rows or entry != priority(k):
+        if k not in rows or entry != priority(k):  # the queue has a newer entry for it
             continue
         work += entry[0]
         # What is left costs about as much a state as this one, the cheapest, or more.
@@ -69,12 +68,13 @@ def removals(rows: Rows, root: int) -> Iterator[tuple[int, dict[int, Any], dict[
             heapq.heappush(queue, priority(neighbour))
 
 
-def eliminate(rows: Rows, root: int) -> list[RemovedState]:
+def _eliminate(rows: RowsOf[N], root: int) -> list[tuple[int, N, dict[int, N]]]:
+    """Each state k in the order of removal, with its pivot s(k) and its rates q(i, k) then."""
     rows = {i: dict(row) for i, row in rows.items()}
     steps = []
     for k, inflow, outflow in removals(rows, root):
         pivot = total(outflow.values())
-        steps.append(RemovedState(k, pivot, inflow))
+        steps.append((k, pivot, inflow))
         for j, rate in outflow.items():
             bypassing = [i for i in inflow if i != j]
             share = rate / pivot if bypassing and len(outflow) > 1 else None
@@ -84,14 +84,17 @@ def eliminate(rows: Rows, root: int) -> list[RemovedState]:
     return steps
 
 
-def weights(rows: Rows, root: int, one: Any, whole: bool = False) -> dict[int, Any]:
+def weights(rows: RowsOf[N], root: int, one: N, whole: bool = False) -> dict[int, N]:
     """The stationary weights of an irreducible chain, with weight `one` at `root`.
 
     With `whole`, the root's weight is the product of the pivots instead, a determinant. Rates
     that are integers or polynomials then give such weights, whose sums need no gcd.
     """
-    steps = eliminate(rows, root)
-    found = {root: math.prod((step.pivot for step in steps if whole), start=one)}
+    steps = _eliminate(rows, root)
+    found = {root: one}
+    if whole:
+        for _, pivot, _ in steps:
+            found[root] *= pivot
     for k, pivot, inflow in progress.tracked("finding weights", steps[::-1]):
         found[k] = total([found[i] * rate for i, rate in inflow.items()]) / pivot
     return found

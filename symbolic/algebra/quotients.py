@@ -1,37 +1,34 @@
 """Rational functions in lowest terms, over FLINT's integer polynomials (`fmpz_mpoly`).
 
 Sums and products cancel as in Henrici (1956), which keeps the gcds small. A part that is not
-rational in the parameters, such as `sqrt(x)` or `min(x, y)`, is one more indeterminate.
+rational in the parameters, such as `sqrt(x)` or `min(x, y)`, is called *opaque*, and is one more
+indeterminate. Each product is checked against the limit on terms.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from flint import fmpq, fmpq_mpoly_ctx, fmpz, fmpz_mpoly, fmpz_mpoly_ctx
 
 from ergodica.symbolic import limits
 from ergodica.symbolic.algebra import circuit, rationals
-from ergodica.symbolic.algebra.arithmetic import Arithmetic
+from ergodica.symbolic.algebra.arithmetic import ExactOutcome, NumberType
 from ergodica.symbolic.algebra.circuit import Node
-from ergodica.symbolic.algebra.elimination import Rows, weights
+from ergodica.symbolic.algebra.elimination import RowsOf, weights
 from ergodica.symbolic.algebra.rationals import Rational
 from ergodica.symbolic.errors import DivisionByZero, UndefinedError
+from ergodica.symbolic.language.operators import Operation
 
 # A product of two polynomials may cost this many times the limit on terms.
 _WORK_PER_TERM = 20_000
 
 
-def too_large() -> Exception:
-    remedy = "--set some parameters or ask for --form shared"
-    return limits.exceeded("terms", "the expanded formula is too large", remedy=remedy)
-
-
 def times(a: fmpz_mpoly, b: fmpz_mpoly) -> fmpz_mpoly:
     most = limits.current().terms
     if len(a) * len(b) > most * _WORK_PER_TERM or len(product := a * b) > most:
-        raise too_large()
+        remedy = "--set some parameters or ask for --form shared"
+        raise limits.exceeded("terms", "the expanded formula is too large", remedy=remedy)
     return product
 
 
@@ -123,17 +120,21 @@ def _is_opaque(node: Node) -> bool:
     return bool(node.args) and node.op not in (*circuit.ARITHMETIC, "hold")
 
 
-class Field(Arithmetic):
-    """The rational functions needed to evaluate `values`, with symbols in the order of `names`."""
+class QuotientField(NumberType[Quotient]):
+    """The rational functions needed to evaluate `values`, with symbols in the order of `names`.
 
-    def __init__(self, values: Iterable[Any], names: Sequence[str] = ()) -> None:
+    The indeterminates of `ring` are the symbols in `names`, and after them the `opaque` parts,
+    each an operation with its arguments, in the order in which they are met.
+    """
+
+    def __init__(self, values: Iterable[ExactOutcome], names: Sequence[str] = ()) -> None:
         nodes = circuit.ordered(values)
         used = {node.label: None for node in nodes if node.op == "symbol"}
         self.names = [name for name in dict.fromkeys([*names, *used]) if name in used]
-        self._spare = sum(map(_is_opaque, nodes))
-        self.ring = fmpz_mpoly_ctx.get(("x", max(len(self.names) + self._spare, 1)), "lex")
+        most_opaque = sum(map(_is_opaque, nodes))
+        self.ring = fmpz_mpoly_ctx.get(("x", max(len(self.names) + most_opaque, 1)), "lex")
         self.one = self.ring.constant(1)
-        self.opaque: list[tuple[str, list[Quotient]]] = []  # indeterminates after the names
+        self.opaque: list[tuple[Operation, list[Quotient]]] = []
 
     def constant(self, value: Rational) -> Quotient:
         return Quotient(self.ring.constant(value.numerator), self.ring.constant(value.denominator))
@@ -142,12 +143,15 @@ class Field(Arithmetic):
         return Quotient(self.ring.gen(self.names.index(node.label)), self.one)
 
     def sign(self, value: Quotient) -> int | None:
+        """Known if nothing is opaque, and the coefficients have one sign above and one below."""
         if any(any(p.degrees()[len(self.names) :]) for p in (value.top, value.bottom) if len(p)):
             return None
         signs = [{c > 0 for c in p.coeffs()} for p in (value.top, value.bottom)]
         if max(map(len, signs)) > 1:
             return None
-        return 0 if not signs[0] else 1 if signs[0] == signs[1] else -1
+        if value.top.is_zero():
+            return 0
+        return 1 if signs[0] == signs[1] else -1
 
     def apply(self, node: Node, args: Sequence[Quotient]) -> Quotient:
         op = node.op
@@ -165,13 +169,20 @@ class Field(Arithmetic):
         if op == "select" and constants[0] is not None:
             return args[1] if constants[0] != 0 else args[2]
         if op in circuit.CONDITIONS and (gap := (args[0] - args[1]).rational()) is not None:
-            return self.constant(rationals.FUNCTIONS[op](gap, 0))
-        parts = [(a.top, a.bottom) for a in args]
-        same = [o == op and parts == [(a.top, a.bottom) for a in old] for o, old in self.opaque]
-        if True not in same:
-            self.opaque.append((op, list(args)))
-        position = len(self.names) + [*same, True].index(True)
-        return Quotient(self.ring.gen(position), self.one)
+            return self.constant(int(rationals.FUNCTIONS[op](gap, 0) == 1))
+        return Quotient(self.ring.gen(len(self.names) + self._opaque_position(op, args)), self.one)
 
-    def weights(self, rows: Rows, root: int) -> dict[int, Quotient]:
+    def _opaque_position(self, op: Operation, args: Sequence[Quotient]) -> int:
+        """The place in `opaque` of this operation, which is added if it is new."""
+        parts = [(a.top, a.bottom) for a in args]
+        for position, (known_op, known_args) in enumerate(self.opaque):
+            if known_op == op and parts == [(a.top, a.bottom) for a in known_args]:
+                return position
+        self.opaque.append((op, list(args)))
+        return len(self.opaque) - 1
+
+    def weights(self, rows: RowsOf[Quotient], root: int) -> dict[int, Quotient]:
         return weights(rows, root, self.constant(1), whole=True)
+
+
+Field = QuotientField  # moved

@@ -8,24 +8,27 @@ much fill-in.
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from flint import fmpq, fmpq_mat
 
 from ergodica.symbolic import limits, progress
-from ergodica.symbolic.algebra.elimination import Rows, removals, weights
+from ergodica.symbolic.algebra.elimination import RowsOf, removals, weights
 
-_FEWEST, _MOST = 60, 6000  # states
-_FILL = 12  # operations for each state from which the dense solve wins, at 300 states
+# The dense solve is considered between these numbers of states. With fewer, elimination is quick
+# anyway; with more, the square matrix takes too much memory.
+_FEWEST, _MOST = 60, 6000
+_FILL = 12  # operations of elimination for each state from which the dense solve wins,
+_FILL_AT = 300  # at this many states; with more, the threshold grows in proportion
 
 
-def _pays(rows: Rows, root: int) -> bool:
+def _dense_is_quicker(rows: RowsOf[fmpq], root: int) -> bool:
+    """Count the operations of an elimination, by running it on the pattern of the rates."""
     if not _FEWEST <= len(rows) <= _MOST:
         return False
     if max(abs(i - j) for i, row in rows.items() for j in row) ** 2 <= _FILL:
         return False
     pattern = {i: dict.fromkeys(row) for i, row in rows.items()}
-    work, enough = 0, _FILL * len(rows) * max(len(rows) / 300, 1)
+    work, enough = 0, _FILL * len(rows) * max(len(rows) / _FILL_AT, 1)
     with limits.limits(operations=10**18):
         for _, inflow, outflow in removals(pattern, root):
             work += len(inflow) * len(outflow)
@@ -36,7 +39,8 @@ def _pays(rows: Rows, root: int) -> bool:
     return False
 
 
-def _dense(rows: Rows, root: int) -> dict[int, Any]:
+def _dense(rows: RowsOf[fmpq], root: int) -> dict[int, fmpq]:
+    """Solve the balance equations of all states but the root, whose weight is 1."""
     others = {state: k for k, state in enumerate(state for state in rows if state != root)}
     matrix, right = fmpq_mat(len(others), len(others)), fmpq_mat(len(others), 1)
     for i, row in rows.items():
@@ -51,9 +55,10 @@ def _dense(rows: Rows, root: int) -> dict[int, Any]:
     return {root: fmpq(1), **dict(zip(others, matrix.solve(right).entries(), strict=True))}
 
 
-def exact_weights(rows: Rows, root: int) -> dict[int, Any]:
-    if _pays(rows, root):
+def exact_weights(rows: RowsOf[fmpq], root: int) -> dict[int, fmpq]:
+    if _dense_is_quicker(rows, root):
         return _dense(rows, root)
+    # Rates scaled to whole numbers give whole weights, whose sums need no gcd.
     scale = math.lcm(*{int(rate.q) for row in rows.values() for rate in row.values()})
     if len(rows) < _FEWEST or scale.bit_length() > 64:
         return weights(rows, root, fmpq(1))
