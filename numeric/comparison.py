@@ -11,7 +11,7 @@ import sys
 from collections.abc import Hashable, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import mpmath
 import numpy as np
@@ -22,9 +22,10 @@ from ergodica.numeric.floats import right_digits
 from ergodica.numeric.grid import GridValues
 from ergodica.symbolic import progress
 from ergodica.symbolic.algebra import circuit
-from ergodica.symbolic.algebra.arithmetic import SPECIAL, Infinite
-from ergodica.symbolic.algebra.balls import BALLS, precision
-from ergodica.symbolic.algebra.circuit import Node
+from ergodica.symbolic.algebra.arithmetic import SPECIAL, ExactOutcome, Infinite, Special, run
+from ergodica.symbolic.algebra.balls import BALLS, UNKNOWN
+from ergodica.symbolic.algebra.circuit import Node, Value
+from ergodica.symbolic.algebra.precision import precision
 from ergodica.symbolic.algebra.rationals import Rational, from_fraction
 from ergodica.symbolic.errors import UndefinedError
 from ergodica.symbolic.language.tree import Expr
@@ -33,16 +34,25 @@ from ergodica.symbolic.markov.long_run import LongRun
 from ergodica.symbolic.markov.measures import Measures, has_own_time, own_time
 from ergodica.symbolic.model.model import Model
 
-Number = Any  # a float; an mpmath number where doubles cannot hold the value
+# A float, or an mpmath number where doubles cannot hold the value. mpmath has no types.
+Number: TypeAlias = Any
 
-_TRUSTED_DIGITS = 9
-_CLEAR = 1e-7  # a wider relative gap between two trusted doubles is real
-_PRECISIONS = (128, 1024, 8192, 65536)
+_TRUSTED_DIGITS = 9  # that a double must have in order to be compared
+_CLEAR = 1e-7  # a wider relative gap is real, being 100 times the error of a trusted double
+_PRECISIONS = (128, 1024, 8192, 65536)  # steep, since each takes a solve of its own
 _BITS_BEFORE_FRACTIONS = 1024  # most gaps show by then; an exact tie never does
-_BITS_AT_A_TIME = 1024  # the series of the matrix exponential grows with the precision
+_MOST_BITS_OVER_TIME = 1024  # the series of the matrix exponential grows with the precision
 _EXACT_STATES = 3000  # past this, fractions could take minutes
 _KEPT_STATES = 200  # a larger chain is built again when needed, since many values may be alive
 _GAP_BITS = 16  # enough to print a gap's first digits
+
+
+class _MeasureOnChain(NamedTuple):
+    """A measure as a circuit in queries about `chain`. A `time` of None is the long run."""
+
+    chain: Chain
+    output: ExactOutcome
+    time: Rational | None
 
 
 class Quantity:
@@ -58,29 +68,28 @@ class Quantity:
         self.measure = measure
         self.time = time
         self.error = arb(error)
-        self._balls: dict[int, Any] = {}
-        self._kept: tuple[Chain, Any, Rational | None] | None = None
+        self._balls: dict[int, arb | Special] = {}
+        self._kept: _MeasureOnChain | None = None
 
     @property
     def precisions(self) -> Sequence[int]:
         timed = self.time is not None or has_own_time(self.measure)
-        return [bits for bits in _PRECISIONS if not timed or bits <= _BITS_AT_A_TIME]
+        return [bits for bits in _PRECISIONS if not timed or bits <= _MOST_BITS_OVER_TIME]
 
-    def _question(self) -> tuple[Chain, Any, Rational | None]:
-        """The chain, the measure's circuit, and the time."""
+    def _question(self) -> _MeasureOnChain:
         if self._kept is not None:
             return self._kept
         chain, measure = Chain(self.model), self.measure
         time = None if self.time is None else from_fraction(self.time)
         if has_own_time(measure):
             measure, time = measure.args[0], own_time(measure, chain.evaluator)
-        question = chain, Measures(chain).value(measure), time
+        question = _MeasureOnChain(chain, Measures(chain).value(measure), time)
         if len(chain.states) <= _KEPT_STATES:
             self._kept = question
         return question
 
-    def ball(self, bits: int) -> Any:
-        """A ball, or an infinite or undefined value."""
+    def ball(self, bits: int) -> arb | Special:
+        """The value as it is computed with `bits` bits; the ball may be wide."""
         if bits not in self._balls:
             progress.report("comparing values", 0)
             chain, output, time = self._question()
@@ -93,19 +102,15 @@ class Quantity:
                     transient = Transient(chain, [output], [time])
                     ((value,),) = transient.values(transient.in_balls)
             if not (isinstance(value, arb) and value.is_finite()) and self.exact is not None:
-                value = self._from_exact(bits)
+                # Fractions settle a tie in a condition, or a zero in a denominator.
+                exact = self.exact
+                with precision(bits):
+                    (value,) = run([exact], BALLS, lambda _: UNKNOWN)
             self._balls[bits] = value
         return self._balls[bits]
 
-    def _from_exact(self, bits: int) -> Any:
-        """Fractions settle a tie in a condition, or a zero in a denominator."""
-        if isinstance(self.exact, SPECIAL):
-            return self.exact
-        with precision(bits):
-            return LongRun(self._question()[0], BALLS).values([self.exact])[0]
-
     @cached_property
-    def exact(self) -> Any:
+    def exact(self) -> ExactOutcome | None:
         """A fraction, or a circuit if it is irrational; None if it is out of reach."""
         chain, output, time = self._question()
         if time is not None or len(chain.states) > _EXACT_STATES:
@@ -119,7 +124,7 @@ class Quantity:
         if isinstance(output, SPECIAL):
             return output
         nodes = circuit.ordered([output])
-        numbers: dict[Any, Hashable] = {node: (k,) for k, node in enumerate(nodes)}
+        numbers: dict[Value, Hashable] = {node: (k,) for k, node in enumerate(nodes)}
         parts: list[Hashable] = [numbers.get(output, output)]
         for node in nodes:
             if node.op == "query":
@@ -129,8 +134,8 @@ class Quantity:
                 parts.append((node.op, node.label, *[numbers.get(a, a) for a in node.args]))
         return time, (*parts,), (*[(*row.items(),) for row in chain.rows.values()],)
 
-    def settled(self, digits: int) -> Any:
-        """As `precise.settle` gives it."""
+    def settled(self, digits: int) -> right_digits.Outcome:
+        """A ball with `digits` right digits, or else as much as is known of the value."""
         wanted = right_digits.bits_for(digits)
         for bits in self.precisions:
             value = self.ball(max(bits, wanted + 64))
@@ -138,7 +143,7 @@ class Quantity:
                 return value
             if bits == _BITS_BEFORE_FRACTIONS and self.exact is not None:
                 return right_digits.of_exact([self.exact], digits)[0]
-        if value.is_finite() and value.contains(arb(0)):
+        if isinstance(value, arb) and value.is_finite() and value.contains(arb(0)):
             return right_digits.NearZero(value.abs_upper())
         return UndefinedError("its digits did not settle")
 
@@ -157,14 +162,15 @@ def gap(first: Quantity, second: Quantity | None = None) -> arb | None:
         values = [quantity.ball(bits) for quantity in both]
         if any(isinstance(value, UndefinedError) for value in values):
             return None
-        if not all(isinstance(value, Infinite) or value.is_finite() for value in values):
+        balls = [value for value in values if isinstance(value, arb)]
+        if not all(ball.is_finite() for ball in balls):
             continue
-        if any(isinstance(value, Infinite) for value in values):
+        if len(balls) < len(values):
             signs = [value.sign if isinstance(value, Infinite) else 0 for value in values]
             sign = signs[0] - sum(signs[1:])
             return arb(sign * math.inf) if sign else None
         with precision(bits):
-            difference = values[0] - sum(values[1:])
+            difference = balls[0] - sum(balls[1:])
             error = sum((quantity.error for quantity in both), arb(0))
             if abs(difference) > error and difference.rel_accuracy_bits() >= _GAP_BITS:
                 return difference
@@ -177,17 +183,18 @@ def gap(first: Quantity, second: Quantity | None = None) -> arb | None:
 
 
 def _exact_gap(both: Sequence[Quantity]) -> Rational | None:
-    if both[1:] and both[0].description == both[1].description:
+    if len(both) == 2 and both[0].description == both[1].description:
         return 0
-    values = [quantity.exact for quantity in both]
-    if any(value is None or isinstance(value, SPECIAL) for value in values):
+    outcomes = [quantity.exact for quantity in both]
+    values = [value for value in outcomes if value is not None and not isinstance(value, SPECIAL)]
+    if len(values) < len(both):
         return None
     difference = values[0] - sum(values[1:])
     return None if isinstance(difference, Node) else difference
 
 
 def sign(first: Quantity, second: Quantity | None = None) -> int | None:
-    """Of the `gap`."""
+    """The sign of `gap(first, second)`, or None where that is None."""
     found = gap(first, second)
     return None if found is None else BALLS.sign(found)
 
@@ -203,11 +210,16 @@ def in_range(value: Number) -> bool:
 
 
 def clearly_apart(first: Number, second: Number) -> bool:
+    """Whether two trusted doubles differ by more than their errors could explain.
+
+    >>> clearly_apart(1.0, 1.001), clearly_apart(1.0, 1.0 + 1e-12)
+    (True, False)
+    """
     return bool(abs(first - second) > _CLEAR * min(abs(first), abs(second)))
 
 
-def to_number(value: Any) -> Number:
-    """Of a settled value."""
+def to_number(value: right_digits.Outcome) -> Number:
+    """A value from `Quantity.settled` as a double, unless that would overflow or underflow."""
     double = right_digits.to_float(value)
     beyond = not sys.float_info.min <= abs(double) < math.inf
     if beyond and isinstance(value, arb) and value.is_finite() and not value.mid().is_zero():
@@ -230,6 +242,8 @@ def contrast(first: Quantity, second: Quantity, digits: int) -> tuple[str, str]:
         one, other = (number_text(value, shown) for value in values)
         if one != other:
             return one, other
-    difference, common = to_number(gap(second, first)), number_text(values[0], digits)
+    found = gap(second, first)
+    assert found is not None, "the values differ"
+    difference, common = to_number(found), number_text(values[0], digits)
     size = number_text(difference, 3).removeprefix("-")
     return common, f"{size} {'more' if difference > 0 else 'less'}"

@@ -2,28 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import TypedDict
 
-from ergodica.api.result import Tabular
+import mpmath
+
+from ergodica.api.arguments import ModelLike, Settings, Texts, model_of, needs
+from ergodica.api.result import JsonObject, Tabular, TextTable
 from ergodica.files.models import PathLike
 from ergodica.numeric import comparison
-from ergodica.numeric.comparison import Quantity
+from ergodica.numeric.comparison import Number
 from ergodica.numeric.floats import right_digits
-from ergodica.numeric.optimize.problem import ATTAINED, SHOWN_DIGITS, Found
-from ergodica.numeric.optimize.ranking import Ranking
-from ergodica.running import request
+from ergodica.numeric.optimize.job import METHODS, STARTS
+from ergodica.numeric.optimize.problem import ATTAINED, SHOWN_DIGITS, Candidate, NamedPoint
+from ergodica.numeric.optimize.ranking import RUNNERS_UP, Ranking
 from ergodica.running.ranges import Range, read_over
-from ergodica.running.request import ModelLike, Settings
-from ergodica.running.searching import METHODS, RUNNERS_UP, job_of, problem_of, search
+from ergodica.running.searching import job_of, problem_of, search
 from ergodica.running.workers import Workers
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.model.points import json_double, json_input
 
-_SHOWN_STEPS = 30
+_SHOWN_STEPS = 30  # about a screenful; of a longer table, only the first and last ten are shown
 
 
-def _slope_text(slope: comparison.Number) -> str:
+class StepRecord(TypedDict):
+    iteration: int
+    point: dict[str, float]
+    objective: Number
+    gradient: Number
+
+
+class CandidateRecord(TypedDict):
+    status: str
+    point: NamedPoint
+    objective: Number
+
+
+def _record(found: Candidate) -> CandidateRecord:
+    point, objective = found.reported
+    return {"status": found.status, "point": point, "objective": objective}
+
+
+def _slope_text(slope: Number) -> str:
     return f"{slope:.1e}" if isinstance(slope, float) else right_digits.digits_text(slope, 2)
 
 
@@ -36,126 +57,97 @@ class Optimum(Tabular):
     """
 
     def __init__(
-        self, ranking: Ranking, found: list[Found], discrete: Sequence[Range], digits: int | None
+        self,
+        ranking: Ranking,
+        found: list[Candidate],
+        discrete: Sequence[Range],
+        digits: int | None,
     ) -> None:
         best = self._best = found[0]
         self._name = to_text(ranking.problem.objective)
         self._digits = digits if best.precise else None
         self.status = best.status
-        point, objective = best.reported
-        self.point = {**point, **(best.precise[0] if best.precise else {})}
-        self.objective = best.precise[1] if best.precise else objective
+        self.point, self.objective = best.reported
+        if best.precise:
+            precise_point, self.objective = best.precise
+            self.point.update(precise_point)
         self.active = best.active
         self.certificate = best.certificate
         self.message = " ".join(best.remarks)
-        self.steps: list[dict[str, Any]] = [
-            {
-                "iteration": k,
-                "point": step.point,
-                "objective": step.objective,
-                "gradient": step.slope,
-            }
+        self.steps = [
+            StepRecord(iteration=k, point=step.point, objective=step.objective, gradient=step.slope)
             for k, step in enumerate(best.steps)
         ]
         feasible = [f for f in found if f.feasible]
         distinct = [
             f
-            for f, before in zip(feasible[1:], feasible, strict=False)
+            for before, f in itertools.pairwise(feasible)
             if discrete or comparison.clearly_apart(f.reported[1], before.reported[1])
         ]
-        self.runners_up = [self._entry(f) for f in distinct[:RUNNERS_UP]]
-        groups: dict[Any, list[Found]] = {}
-        for f in feasible if len(discrete) > 1 else []:
-            groups.setdefault(f.point[discrete[0].name], []).append(f)
-        self.profile = [self._entry(ranking.ordered(groups[k])[0]) for k in sorted(groups)]
-
-    @staticmethod
-    def _entry(found: Found) -> dict[str, Any]:
-        point, objective = found.reported
-        return {"status": found.status, "point": point, "objective": objective}
+        self.runners_up = [_record(f) for f in distinct[:RUNNERS_UP]]
+        groups: dict[Number, list[Candidate]] = {}
+        if len(discrete) > 1:
+            for f in feasible:
+                groups.setdefault(f.point[discrete[0].name], []).append(f)
+        self.profile = [_record(ranking.ordered(groups[k])[0]) for k in sorted(groups)]
 
     @property
     def exit_status(self) -> int:
         return int(self.status not in ATTAINED)
 
-    def _digits_of(self, value: Any) -> int | None:
+    def _digits_of(self, value: object) -> int | None:
         """Only the answer itself has the digits that were asked for."""
         answer = (self.objective, *self.point.values())
         return self._digits if any(value is part for part in answer) else None
 
-    def _json(self, value: Any) -> Any:
-        if isinstance(value, dict | list):
-            return (
-                {k: self._json(v) for k, v in value.items()}
-                if isinstance(value, dict)
-                else [*map(self._json, value)]
-            )
-        if hasattr(value, "man_exp"):
-            return right_digits.digits_text(
-                value, self._digits_of(value) or right_digits.DOUBLE_DIGITS
-            )
-        return json_double(value) if isinstance(value, float) else json_input(value)
+    def _json(self, value: object) -> object:
+        match value:
+            case dict():
+                return {key: self._json(item) for key, item in value.items()}
+            case list():
+                return [self._json(item) for item in value]
+            case float():
+                return json_double(value)
+            case mpmath.mpf():
+                digits = self._digits_of(value) or right_digits.DOUBLE_DIGITS
+                return right_digits.digits_text(value, digits)
+        return json_input(value)
 
-    def to_json(self) -> dict[str, Any]:
-        keys = (
-            "status",
-            "point",
-            "objective",
-            "message",
-            "active",
-            "steps",
-            "runners_up",
-            "profile",
-            "certificate",
-        )
-        return {
-            **{key: self._json(getattr(self, key)) for key in keys},
-            "certified": self.certificate is not None,
-        }
+    def to_json(self) -> JsonObject:
+        keys = "status point objective message active steps runners_up profile certificate"
+        fields = {key: self._json(getattr(self, key)) for key in keys.split()}
+        return {**fields, "certified": self.certificate is not None}
 
-    def _text(self, value: Any) -> str:
-        if isinstance(value, float) or (hasattr(value, "man_exp") and not self._digits_of(value)):
+    def _text(self, value: object) -> str:
+        long = isinstance(value, mpmath.mpf)
+        if isinstance(value, float) or (long and not self._digits_of(value)):
             return comparison.number_text(value, SHOWN_DIGITS)
         return str(self._json(value))
 
-    def tables(self) -> list[list[list[str]]]:
-        steps = (
-            self.steps if len(self.steps) <= _SHOWN_STEPS else self.steps[:10] + self.steps[-10:]
-        )
-        rows = [
-            [
-                str(s["iteration"]),
-                *map(self._text, s["point"].values()),
-                self._text(s["objective"]),
-                _slope_text(s["gradient"]),
+    def _cells(self, record: StepRecord | CandidateRecord) -> list[str]:
+        return [self._text(value) for value in (*record["point"].values(), record["objective"])]
+
+    def tables(self) -> list[TextTable]:
+        tables, steps = [], self.steps
+        if len(steps) > _SHOWN_STEPS:
+            steps = steps[:10] + steps[-10:]
+        if steps:
+            rows = [
+                [str(s["iteration"]), *self._cells(s), _slope_text(s["gradient"])] for s in steps
             ]
-            for s in steps
-        ]
-        tables = (
-            [[["step", *self._best.steps[0].point, self._name, "max |gradient|"], *rows]]
-            if rows
-            else []
-        )
-        for title, entries in (("best for each", self.profile), ("runner-up", self.runners_up)):
-            listed = [
-                [
-                    "" if e["status"] == "optimal" else e["status"],
-                    *map(self._text, e["point"].values()),
-                    self._text(e["objective"]),
-                ]
-                for e in entries
+            tables.append([["step", *steps[0]["point"], self._name, "max |gradient|"], *rows])
+        for title, records in (("best for each", self.profile), ("runner-up", self.runners_up)):
+            rows = [
+                ["" if r["status"] == "optimal" else r["status"], *self._cells(r)] for r in records
             ]
-            tables += [[[title, *self.point, self._name], *listed]] if listed else []
+            if rows:
+                tables.append([[title, *self.point, self._name], *rows])
         return tables
 
     def summary(self) -> str:
         point = ", ".join(f"{name} = {self._text(value)}" for name, value in self.point.items())
-        return "\n".join(
-            [
-                f"{self.status}: {self._name} = {self._text(self.objective)} at {point}",
-                *self._best.remarks,
-            ]
-        )
+        answer = f"{self.status}: {self._name} = {self._text(self.objective)} at {point}"
+        return "\n".join([answer, *self._best.remarks])
 
 
 def optimize(
@@ -163,10 +155,10 @@ def optimize(
     *,
     minimize: str | None = None,
     maximize: str | None = None,
-    over: Any = None,
-    subject_to: Any = None,
+    over: Texts | Mapping[str, object] | None = None,
+    subject_to: Texts | None = None,
     method: str = METHODS[0],
-    starts: int = 9,
+    starts: int = STARTS,
     digits: int | None = None,
     certify: bool = False,
     plot: PathLike | None = None,
@@ -179,39 +171,23 @@ def optimize(
     `over` is a list such as `["M=3..11", "mu"]` or a mapping from names to ranges. Parameters
     start from their values in the model, and from `starts - 1` other points.
     """
-    model = request.model_of(model, set)
+    model = model_of(model, set)
     ranges = read_over(model, over)
-    job, discrete = job_of(
-        model, problem_of(model, minimize, maximize, subject_to, ranges), ranges, method, starts
-    )
+    problem = problem_of(model, minimize, maximize, subject_to, ranges)
+    job, discrete = job_of(model, problem, ranges, method, starts)
     if digits is not None:
         right_digits.check_digits(digits)
     if not job.variables:
-        request.needs("a parameter in --over", certify=certify)
+        needs("a parameter in --over", certify=certify)
     if plot is not None:
         from ergodica.pictures import figure, optimum
 
         figure.kind_of(plot)
         optimum.check_drawable(job.variables)
-    ranking = Ranking(model, job.problem)
+    ranking = Ranking(model, problem)
     found = search(job, discrete, Workers(jobs, scheduler), ranking)
-    best = found[0]
-    fixed = {r.name: best.point[r.name] for r in discrete}
-    if best.status in ATTAINED and (digits or certify):
-        if not job.variables:
-            value = Quantity(model.set(fixed), job.problem.objective).settled(digits or 1)
-            best.precise = {}, right_digits.to_mpf(value)
-        else:
-            again = job.search(fixed)
-            if digits:
-                again.refine(best, digits)
-            if certify:
-                again.certify(best)
+    job.finish(found[0], digits, certify)
     if plot is not None:
-        figure.save(
-            optimum.draw(
-                model.set(fixed), job.problem, job.variables, [r.name for r in discrete], found
-            ),
-            plot,
-        )
+        sized, names = model.set(found[0].discrete_point), [r.name for r in discrete]
+        figure.save(optimum.draw(sized, problem, job.variables, names, found), plot)
     return Optimum(ranking, found, discrete, digits)

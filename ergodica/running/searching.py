@@ -1,90 +1,80 @@
-"""The search behind `optimize` and claims about optima: over sizes, with parameters at each."""
+"""From the ranges that a user gives to the jobs of `numeric.optimize`, run on some workers.
+
+Ranges are of two kinds. Sizes and listed values are *discrete*, and all their combinations are
+tried. A parameter with an interval is *continuous*, and is searched by a `Job` at each of those.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ergodica.numeric import comparison
 from ergodica.numeric.grid import Grid
-from ergodica.numeric.optimize import sizes
-from ergodica.numeric.optimize.box import WIDEST_START
+from ergodica.numeric.optimize.candidates import allowed_sizes, from_table
+from ergodica.numeric.optimize.job import METHODS, Job, remark_on_best, untied
 from ergodica.numeric.optimize.problem import (
-    ATTAINED,
-    Found,
+    Candidate,
+    NamedPoint,
     Problem,
     VariedParameter,
     constraints_of,
 )
-from ergodica.numeric.optimize.ranking import Ranking
-from ergodica.numeric.optimize.settling import DIGITS
-from ergodica.running import request
+from ergodica.numeric.optimize.ranking import RUNNERS_UP, Ranking
+from ergodica.numeric.optimize.space.box import WIDEST_START
+from ergodica.running.inputs import flat, read_measure
 from ergodica.running.ranges import Range, assumptions_on
 from ergodica.running.workers import Workers
-from ergodica.symbolic import limits, progress
+from ergodica.symbolic import limits
 from ergodica.symbolic.errors import InputError, Place, unknown
+from ergodica.symbolic.language import tree
 from ergodica.symbolic.model import sampling
 from ergodica.symbolic.model.model import Model
 from ergodica.symbolic.model.points import json_input
 
-if TYPE_CHECKING:
-    from ergodica.numeric.optimize.parameters import ParameterSearch
-
-METHODS = ("safeguarded", "newton")
-RUNNERS_UP = 5
 _LARGEST_CLOSING = 100  # a larger number in the assumptions is too far to search up to unasked
-_MOST_DIGITS = 1000  # optima that still tie when located so closely are taken as equal
 
 
-@dataclass(frozen=True)
-class Job:
-    """The optimisation over `variables`, to be run at each of some sizes.
-
-    `also` has further starts. Optima are located to `digits`, and keep their steps if `traced`.
-    """
-
-    model: Model
-    problem: Problem
-    variables: Sequence[VariedParameter]
-    method: str = METHODS[0]
-    starts: int = 9
-    also: Sequence[Mapping[str, Fraction]] = ()
-    digits: int = DIGITS
-    traced: bool = True
-
-    def search(self, point: dict[str, Any]) -> ParameterSearch:
-        from ergodica.numeric.optimize.parameters import ParameterSearch
-
-        return ParameterSearch(self.model.set(point), self.problem, self.variables)
-
-    def __call__(self, point: dict[str, Any]) -> list[Found]:
-        search = self.search(point)
-        if self.method == "newton":
-            ends = [search.plain()]
-        else:
-            ends = search.safeguarded(self.starts, self.also, self.digits, self.traced)
-        return [replace(end, point={**point, **end.point}) for end in ends]
-
-    def again(self, found: Found) -> Found:
-        """An optimum located anew, to `digits`; or as it is, if that fails."""
-        sizes = {name: x for name, x in found.point.items() if name not in found.exact}
-        closer = self.search(sizes).again(found, self.digits)
-        if closer is None:
-            return found
-        return replace(closer, point={**sizes, **closer.point}, steps=found.steps)
+def problem_of(
+    model: Model, minimize: object, maximize: object, subject_to: object, ranges: Sequence[Range]
+) -> Problem:
+    """The model's assumptions on continuous parameters become further constraints."""
+    if (minimize is None) == (maximize is None):
+        raise InputError("give one of --minimize and --maximize")
+    text, sense = (maximize, -1) if minimize is None else (minimize, 1)
+    objective = read_measure(model, text, key="objective")
+    conditions = [
+        read_measure(model, text, key="--subject-to") for text in flat([subject_to or []])
+    ]
+    for part in assumptions_on(model, [r.name for r in ranges if not r.is_discrete]):
+        # The length of a list does not change as its entries vary.
+        if part.op == "cmp" and not any(tree.is_call(node, "len") for node in part.walk()):
+            conditions.append(part)
+    return Problem(objective, sense, constraints_of(conditions))
 
 
-def variable_of(model: Model, given: Range) -> VariedParameter:
+def job_of(
+    model: Model, problem: Problem, ranges: Sequence[Range], method: str, starts: int
+) -> tuple[Job, list[Range]]:
+    """The job for the continuous ranges, and the discrete ranges."""
+    chosen = next((known for known in METHODS if known == method), None)
+    if chosen is None:
+        raise unknown("method", method, METHODS, Place(key="--method"))
+    if starts < 1:
+        raise InputError("give 1 or more", Place(key="--starts"))
+    variables = [_variable_of(model, r) for r in ranges if not r.is_discrete]
+    return Job(model, problem, variables, chosen, starts), [r for r in ranges if r.is_discrete]
+
+
+def _variable_of(model: Model, given: Range) -> VariedParameter:
     start = model.values_of([given.name])[given.name]
-    if (given.low is not None and start < given.low) or (
-        given.high is not None and start > given.high
-    ):
+    below = given.low is not None and start < given.low
+    if below or (given.high is not None and start > given.high):
         raise InputError(
             f"the start, {given.name} = {json_input(start)}, is outside its bounds; "
             f"widen them, or --set {given.name} inside them",
@@ -105,12 +95,13 @@ def variable_of(model: Model, given: Range) -> VariedParameter:
 def _size_points(model: Model, ranges: Sequence[Range]) -> list[dict[str, int]]:
     """Where a range is left open, the model's assumptions have to close it.
 
-    An open lower end that they do not close is 0.
+    An open end is tried out to `beyond`, which is past the sum of all the numbers at hand; a size
+    that gets there is taken to be unbounded. An open lower end that is not closed is 0.
     """
     entries = (x for v in model.sizes.values() for x in (v if isinstance(v, tuple) else [v]))
     ends = (r.listed or [end for end in (r.low, r.high) if end is not None] for r in ranges)
     beyond = 2 + sum(map(abs, entries)) + sum(int(max(map(abs, own), default=0)) for own in ends)
-    numbers = (n.value for a in model.closure(model.assume) for n in a.walk() if n.op == "num")
+    numbers = (n.value for a in model.closure(model.assume) for n in a.find("num"))
     beyond += int(max((n for n in numbers if n <= _LARGEST_CLOSING), default=0))
 
     def allowed(negative: Sequence[Range]) -> list[dict[str, int]]:
@@ -119,7 +110,7 @@ def _size_points(model: Model, ranges: Sequence[Range]) -> list[dict[str, int]]:
             low = Fraction(-beyond if r in negative else 0) if r.low is None else r.low
             high = Fraction(beyond) if r.high is None else r.high
             axes[r.name] = replace(r, low=low, high=high).values()
-        return sizes.allowed(model, axes)
+        return allowed_sizes(model, axes)
 
     negative = [
         r
@@ -136,7 +127,7 @@ def _size_points(model: Model, ranges: Sequence[Range]) -> list[dict[str, int]]:
     return points
 
 
-def candidates(job: Job, ranges: Sequence[Range]) -> list[dict[str, Any]]:
+def candidates(job: Job, ranges: Sequence[Range]) -> list[NamedPoint]:
     """The combinations of sizes and listed values that the model's assumptions allow."""
     model = job.model
     sized = _size_points(model, [r for r in ranges if r.kind == "size"])
@@ -165,24 +156,7 @@ def candidates(job: Job, ranges: Sequence[Range]) -> list[dict[str, Any]]:
     return points
 
 
-def _at_edges(model: Model, best: Found, ranges: Sequence[Range]) -> None:
-    for r in ranges:
-        ends = (min(r.listed), max(r.listed)) if r.listed else (r.low, r.high)
-        for end, step in zip(ends, (-1, 1), strict=True):
-            if best.point[r.name] == end and ends[0] != ends[1]:
-                best.status = "on-bound" if best.status == "optimal" else best.status
-                discrete = {other.name: best.point[other.name] for other in ranges}
-                closed = r.kind == "size" and not sampling.holds(
-                    model.set({**discrete, r.name: end + step}), model.assume
-                )
-                beyond = "the model allows no further" if closed else "a wider range may do better"
-                best.remarks.append(
-                    f"{r.name} is at the {'top' if step > 0 else 'bottom'} "
-                    f"of the searched range; {beyond}."
-                )
-
-
-def search_among(job: Job, points: Sequence[dict[str, Any]], workers: Workers) -> list[Found]:
+def search_among(job: Job, points: Sequence[NamedPoint], workers: Workers) -> list[Candidate]:
     """The outcome at each of some sizes and listed values: every end, the best first at each."""
     if job.variables:
         searched = workers.map(job, points, len(points), "searching sizes")
@@ -192,51 +166,17 @@ def search_among(job: Job, points: Sequence[dict[str, Any]], workers: Workers) -
     chunks = [points[k : k + size] for k in range(0, len(points), size)]
     parts = workers.map(grid.with_digits, chunks, len(chunks), "searching sizes")
     table = np.vstack([comparison.trusted(part) for part in parts])
-    return sizes.judged(job.model, job.problem, points, table)
+    return from_table(job.model, job.problem, points, table)
 
 
-def untied(job: Job, found: list[Found], ranking: Ranking) -> tuple[Job, list[Found]]:
-    """Optima that tie with the best are located to more digits, since they may yet differ.
-
-    Returns the job with the digits that it took. Points of one ridge are left alone.
-    """
-    while job.variables and job.digits < _MOST_DIGITS:
-        best = found[0]
-        tied = [f for f, sign in ranking.rivals(found) if sign == 0 and (f.error or best.error)]
-        same = [k for k in best.point if k not in best.exact]
-        tied = [f for f in tied if not f.singular or any(f.point[k] != best.point[k] for k in same)]
-        if not tied or not best.feasible:
-            break
-        job = replace(job, digits=4 * job.digits)
-        closer = {
-            id(f): job.again(f)
-            for f in progress.tracked("settling ties", [best, *tied])
-            if f.status in ATTAINED and f.error
-        }
-        found = ranking.ordered((closer.get(id(f), f) for f in found), 1 + RUNNERS_UP)
-    return job, found
-
-
-def _close_calls(job: Job, found: Sequence[Found], ranking: Ranking) -> None:
-    best, signs = found[0], [sign for _, sign in ranking.rivals(found)]
-    unsettled, ties = signs.count(None), signs.count(0)
-    if unsettled:
-        best.status = "not-converged"
-        others = f"{unsettled} other{'s' * (unsettled > 1)}"
-        best.remarks.append(f"It is too close to {others} to settle which is best.")
-    elif ties:
-        how = f"to about {job.digits} digits" if best.error else "exactly"
-        best.remarks.append(f"It ties {how} with {ties} other{'s' * (ties > 1)}.")
-    elif signs:
-        best.remarks.append("A near tie was settled in higher precision.")
-
-
-def search(job: Job, discrete: Sequence[Range], workers: Workers, ranking: Ranking) -> list[Found]:
-    """All candidates, or all distinct ends of the searches from several starts; the best first."""
+def search(
+    job: Job, discrete: Sequence[Range], workers: Workers, ranking: Ranking
+) -> list[Candidate]:
+    """The best end at each discrete point, or with no such ranges every end; the best first."""
     if not discrete:
         return untied(job, job({}), ranking)[1]
     points = candidates(job, discrete)
-    firsts: dict[tuple[Any, ...], Found] = {}
+    firsts: dict[tuple[object, ...], Candidate] = {}
     for end in search_among(job, points, workers):
         firsts.setdefault(tuple(end.point[r.name] for r in discrete), end)
     job, found = untied(job, ranking.ordered(firsts.values(), 1 + RUNNERS_UP), ranking)
@@ -251,40 +191,25 @@ def search(job: Job, discrete: Sequence[Range], workers: Workers, ranking: Ranki
             job.problem.objective.place,
         )
     else:
-        feasible = [f for f in found if f.feasible]
-        meeting = f", of which {len(feasible)} meet the constraints" * bool(job.problem.constraints)
-        best.remarks.insert(0, f"The best of {len(points)} candidates{meeting}.")
-        if undefined := sum(not f.has_value for f in feasible):
-            best.remarks.append(f"The objective has no value at {undefined} of them.")
-        _close_calls(job, found, ranking)
-        _at_edges(job.model, best, discrete)
+        remark_on_best(job, found, len(points), ranking)
+        _note_ends_of_ranges(job.model, best, discrete)
     return found
 
 
-def problem_of(
-    model: Model, minimize: Any, maximize: Any, subject_to: Any, ranges: Sequence[Range]
-) -> Problem:
-    if (minimize is None) == (maximize is None):
-        raise InputError("give one of --minimize and --maximize")
-    objective = request.measure(model, maximize if minimize is None else minimize, key="objective")
-    conditions = [
-        request.measure(model, text, key="--subject-to")
-        for text in request.flat([subject_to or []])
-    ]
-    varied = [r.name for r in ranges if r.kind != "size" and not r.listed]
-    assumed = [part for part in assumptions_on(model, varied) if part.op == "cmp"]
-    steady = [p for p in assumed if not any(n.op == "call" and n.value == "len" for n in p.walk())]
-    return Problem(objective, -1 if minimize is None else 1, constraints_of([*conditions, *steady]))
+def _note_ends_of_ranges(model: Model, best: Candidate, ranges: Sequence[Range]) -> None:
+    for r in ranges:
+        low, high = (min(r.listed), max(r.listed)) if r.listed else (r.low, r.high)
+        value = best.point[r.name]
+        if low == high or value not in (low, high):
+            continue
+        side, further = ("top", value + 1) if value == high else ("bottom", value - 1)
+        closed = r.kind == "size" and not sampling.holds(
+            model.set({**best.discrete_point, r.name: further}), model.assume
+        )
+        beyond = "the model allows no further" if closed else "a wider range may do better"
+        best.note_bound(f"{r.name} is at the {side} of the searched range; {beyond}.")
 
 
-def job_of(
-    model: Model, problem: Problem, ranges: Sequence[Range], method: str, starts: int
-) -> tuple[Job, list[Range]]:
-    """The continuous part, and the ranges that are searched directly."""
-    if method not in METHODS:
-        raise unknown("method", method, METHODS, Place(key="--method"))
-    if starts < 1:
-        raise InputError("give 1 or more", Place(key="--starts"))
-    discrete = [r for r in ranges if r.kind == "size" or r.listed]
-    variables = [variable_of(model, r) for r in ranges if r not in discrete]
-    return Job(model, problem, variables, method, starts), discrete
+from ergodica.numeric.optimize.job import METHODS as METHODS  # moved  # noqa
+from ergodica.numeric.optimize.job import Job as Job  # moved  # noqa
+from ergodica.numeric.optimize.job import untied as untied  # moved  # noqa
