@@ -20,7 +20,7 @@ from fractions import Fraction
 from typing import Any, Literal, TypeAlias
 
 from ergodica.numeric.floats import right_digits
-from ergodica.running.inputs import Unchecked, flat
+from ergodica.running.inputs import flat
 from ergodica.symbolic import limits
 from ergodica.symbolic.algebra import rationals
 from ergodica.symbolic.algebra.circuit import Node
@@ -101,7 +101,7 @@ def read_number(model: Model, value: object, place: Place) -> Fraction:
 number = read_number  # moved
 
 
-def read_range(model: Model, name: str, kind: RangeKind, spec: Unchecked, place: Place) -> Range:
+def read_range(model: Model, name: str, kind: RangeKind, spec: object, place: Place) -> Range:
     """The range that `spec` gives in one of the forms above; None is open at both ends.
 
     A time has no bounds to search between, so a pair of times is a list like any other.
@@ -112,7 +112,7 @@ def read_range(model: Model, name: str, kind: RangeKind, spec: Unchecked, place:
         interval, _, count = spec.partition(":")
         ends = checked.interval(interval, place)
     elif isinstance(spec, tuple) and len(spec) == 2 and kind != "time":
-        ends = [None if end is None or abs(end) == math.inf else end for end in spec]
+        ends = [None if end in (-math.inf, math.inf) else end for end in spec]
     elif spec is not None:
         items = checked.split_list(spec) if isinstance(spec, str) else flat([spec])
         listed = [read_number(model, item, place) for item in items]

@@ -43,3 +43,8 @@ def test_each_form_of_a_range_gives_its_exact_values(over, values, discrete):
 def test_a_faulty_range_is_refused(over, message):
     with pytest.raises(eg.InputError, match=message):
         read_over(MODEL, over)
+
+
+def test_the_bounds_in_a_pair_may_be_expressions_or_open():
+    ranges = read_over(MODEL, {"K": (1, "K + 1"), "mu": ("1/3", np.inf), "lambda": (-np.inf, None)})
+    assert [(r.low, r.high) for r in ranges] == [(1, 5), (Fraction(1, 3), None), (None, None)]
