@@ -23,8 +23,9 @@ from ergodica.numeric.floats import right_digits
 from ergodica.running.inputs import flat
 from ergodica.symbolic import limits
 from ergodica.symbolic.algebra import rationals
+from ergodica.symbolic.algebra.arithmetic import Infinite
 from ergodica.symbolic.algebra.circuit import Node
-from ergodica.symbolic.errors import InputError, Place, unknown
+from ergodica.symbolic.errors import InputError, Place, UndefinedError, unknown
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model import checked
@@ -94,7 +95,10 @@ def read_number(model: Model, value: object, place: Place) -> Fraction:
     exact = Evaluator(model).value(expr)
     if isinstance(exact, Node):
         (ball,) = right_digits.of_exact([exact], _IRRATIONAL_DIGITS)
-        return rationals.to_fraction(right_digits.to_rational(ball))
+        if isinstance(ball, UndefinedError):
+            raise type(ball)(ball.message, place)
+        assert not isinstance(ball, Infinite)  # only a measure can be
+        exact = right_digits.to_rational(ball)
     return rationals.to_fraction(exact)
 
 

@@ -34,6 +34,7 @@ def test_each_form_of_a_range_gives_its_exact_values(over, values, discrete):
         ("mu=1..2:1", "at least 2 points"),
         ("mu=1..:3", "both ends"),
         ("K=1..2:3", "whole numbers"),
+        ("mu=log(1 - exp(1))", "--over.mu: log has no real value"),
         ("g=1", "not one number"),
         ("mu[1]=1", "not one number"),
         ("t=1", "unknown size or parameter"),
