@@ -17,7 +17,7 @@ from typing import TypeAlias
 from ergodica.files.models import PathLike
 from ergodica.files.sheets import Journal
 from ergodica.numeric.grid import SHOWN_DIGITS, Grid
-from ergodica.numeric.optimize.sizes import allowed
+from ergodica.numeric.optimize.candidates import allowed_sizes
 from ergodica.running.inputs import flat, read_measures
 from ergodica.running.ranges import Coordinate, read_over
 from ergodica.running.workers import Workers
@@ -80,7 +80,7 @@ class SweepPlan:
     def _points(self) -> tuple[list[_Point], int]:
         """The points whose sizes meet the assumptions, and how many share each choice of sizes."""
         axes, sizes = self.axes, self._sizes
-        valid = {tuple(p.values()) for p in allowed(self._model, {s: axes[s] for s in sizes})}
+        valid = {tuple(p.values()) for p in allowed_sizes(self._model, {s: axes[s] for s in sizes})}
         places = [list(axes).index(name) for name in sizes]
         points = [
             point

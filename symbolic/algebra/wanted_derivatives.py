@@ -16,9 +16,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Literal, TypeAlias, TypeVar, assert_never
 
 from ergodica.symbolic.algebra import derivatives
-from ergodica.symbolic.algebra.arithmetic import Infinite
-from ergodica.symbolic.algebra.circuit import Value
-from ergodica.symbolic.errors import UndefinedError
+from ergodica.symbolic.algebra.arithmetic import ExactOutcome
 
 T = TypeVar("T")
 
@@ -27,8 +25,6 @@ DerivativeKind: TypeAlias = Literal["gradient", "elasticity", "hessian"]
 # For each measure a list, or for the Hessian a list of rows. The entries are formulas, or numbers
 # of the type that the user chose.
 ByMeasure: TypeAlias = dict[str, list[Any]]
-
-_Circuit: TypeAlias = Value | Infinite | UndefinedError
 
 
 class WantedDerivatives:
@@ -61,10 +57,10 @@ class WantedDerivatives:
     def __bool__(self) -> bool:
         return bool(self.names)
 
-    def circuits(self, measure: _Circuit) -> list[_Circuit]:
+    def circuits(self, measure: ExactOutcome) -> list[ExactOutcome]:
         """The flat list for one measure, from its circuit in the parameters."""
         first = dict(zip(self.names, derivatives.gradient(measure, self.names), strict=True))
-        found: list[_Circuit] = []
+        found: list[ExactOutcome] = []
         for kind, names in self.asked.items():
             match kind:
                 case "gradient":

@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from ergodica.symbolic.algebra import circuit
-from ergodica.symbolic.algebra.arithmetic import SPECIAL, Infinite
+from ergodica.symbolic.algebra.arithmetic import SPECIAL, Special
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.errors import InputError, UndefinedError
 from ergodica.symbolic.fixed_size.closed_form import ClosedForms, Formula, of_tree
@@ -39,9 +39,7 @@ def _linear_parts(measures: Sequence[Value | UndefinedError], model: Model) -> d
 
 
 def _assembled(
-    measure: Value | UndefinedError,
-    inverted: Mapping[Node, Expr | Infinite | UndefinedError],
-    model: Model,
+    measure: Value | UndefinedError, inverted: Mapping[Node, Expr | Special], model: Model
 ) -> Formula:
     """The formula of a measure, from those of its linear parts."""
     for part in (measure, *map(inverted.get, circuit.ordered([measure]))):
@@ -60,7 +58,7 @@ def formulas_in_time(
     """The formula of each measure's circuit, and notes on the values at which they hold."""
     parts = _linear_parts(measures, chain.model)
     transforms = ClosedForms(chain, list(parts.values()), Laplace)
-    inverted: dict[Node, Expr | Infinite | UndefinedError] = {}
+    inverted: dict[Node, Expr | Special] = {}
     notes: list[str] = []
     for node, transform in parts.items():
         writer, value = transforms.formula(transform).lowest
