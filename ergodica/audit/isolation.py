@@ -3,6 +3,10 @@
 A call into FLINT or z3 cannot be interrupted from Python, and may take all memory or crash. The
 child has a watchdog outside the interpreter, which ends it shortly after a claim's time is up. The
 verdict that it had reached by then stands, and a new child takes the claims that are left.
+
+The two exchange pickles through the child's standard input and output. The parent sends one task
+for each claim, with the paper only if the child does not have it yet. The child answers with pairs
+(kind, content), of which the last is ("done", outcome).
 """
 
 from __future__ import annotations
@@ -20,10 +24,10 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
-from typing import IO, Any
+from typing import IO, Literal
 
-from ergodica.audit import clock
-from ergodica.audit.claims import check_claim, cut_short
+from ergodica.audit import deadline, provisional
+from ergodica.audit.kinds import check_claim, cut_short
 from ergodica.audit.verdicts import Outcome
 from ergodica.files.claims import Paper
 from ergodica.files.notices import InputWarning
@@ -33,14 +37,14 @@ from ergodica.symbolic import limits, progress
 _GRACE = 2.0  # seconds in which a claim that is out of time may still end by itself
 _LONGEST = 10**6  # seconds; the watchdog takes no more on every system
 _KEPT_UP_TO = 20.0  # seconds of work; beside more, starting a new child costs little
-_PROGRESS_EVERY = 0.1  # seconds
+_PROGRESS_EVERY = 0.1  # seconds between reports to the parent, so that they cost little
 _START = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
     "from ergodica.audit.isolation import serve; serve()"
 )
 
 
-def _send(pipe: IO[bytes] | None, message: Any) -> None:
+def _send(pipe: IO[bytes] | None, message: object) -> None:
     assert pipe is not None
     pipe.write(pickle.dumps(message))
     pipe.flush()
@@ -52,15 +56,15 @@ def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its child
     nowhere, answers = os.open(os.devnull, os.O_WRONLY), os.fdopen(os.dup(1), "wb")
     os.dup2(nowhere, 1)
-    told = 0.0
+    last_report = 0.0
 
-    def tell(*report: Any) -> None:
-        nonlocal told
-        if time.monotonic() > told + _PROGRESS_EVERY:
-            told = time.monotonic()
+    def report_progress(*report: object) -> None:
+        nonlocal last_report
+        if time.monotonic() > last_report + _PROGRESS_EVERY:
+            last_report = time.monotonic()
             send("progress", report)
 
-    def send(kind: str, content: Any) -> None:
+    def send(kind: Literal["progress", "warning", "provisional", "done"], content: object) -> None:
         try:
             _send(answers, (kind, content))
         except OSError:  # the parent has gone
@@ -71,9 +75,9 @@ def serve() -> None:
     paper: Paper
     with suppress(EOFError):
         while True:
-            new, number, seconds, bounds, folder = pickle.load(sys.stdin.buffer)
-            if new is not None:  # as it is in the first message
-                paper = new
+            new_paper, number, seconds, bounds, folder = pickle.load(sys.stdin.buffer)
+            if new_paper is not None:
+                paper = new_paper
                 gc.collect()  # the work on the last paper is full of cycles
             os.chdir(folder)
             faulthandler.dump_traceback_later(
@@ -81,8 +85,8 @@ def serve() -> None:
             )
             with (
                 limits.limits(**bounds),
-                progress.listening(tell),
-                clock.keeping(lambda outcome: send("so far", outcome)),
+                progress.listening(report_progress),
+                provisional.kept_by(lambda outcome: send("provisional", outcome)),
             ):
                 outcome = check_claim(paper.claims[number], seconds)
             faulthandler.cancel_dump_traceback_later()
@@ -90,12 +94,12 @@ def serve() -> None:
 
 
 class _Child:
-    """Keeps its paper between claims, and with it the work that they share."""
+    """The parent's side. A child keeps its paper, and with it the work that the claims share."""
 
     def __init__(self) -> None:
-        self.parent = os.getpid()
+        self.parent = os.getpid()  # a fork of the parent must leave this child alone
         self.paper: Paper | None = None
-        self.worked = 0.0
+        self.worked = 0.0  # seconds
         self.process = subprocess.Popen(
             [sys.executable, "-c", _START], stdin=subprocess.PIPE, stdout=subprocess.PIPE
         )
@@ -103,25 +107,31 @@ class _Child:
 
     def check(self, paper: Paper, number: int, seconds: float) -> Outcome:
         started, known = time.monotonic(), None
-        new, self.paper = None if paper is self.paper else paper, paper
+        new_paper = None if paper is self.paper else paper
+        self.paper = paper
+        task = (new_paper, number, seconds, asdict(limits.current()), os.getcwd())
         assert self.process.stdout is not None
-        with suppress(EOFError, OSError, pickle.UnpicklingError):
-            _send(self.process.stdin, (new, number, seconds, asdict(limits.current()), os.getcwd()))
+        with suppress(EOFError, OSError, pickle.UnpicklingError):  # the child has died
+            _send(self.process.stdin, task)
             while True:
-                kind, content = pickle.load(self.process.stdout)
-                if kind == "done":
-                    self.worked += time.monotonic() - started
-                    return content
-                if kind == "progress":
-                    progress.report(*content)
-                elif kind == "warning":
-                    warnings.warn(content, stacklevel=1)
-                else:
-                    known = content
+                match pickle.load(self.process.stdout):
+                    case "done", outcome:
+                        self.worked += time.monotonic() - started
+                        return outcome
+                    case "provisional", outcome:
+                        known = outcome
+                    case "progress", report:
+                        progress.report(*report)
+                    case "warning", warning:
+                        warnings.warn(warning, stacklevel=1)
+                    case message:
+                        raise AssertionError(f"the child sent {message!r}")
         self.end()
         late = time.monotonic() - started > seconds
         died = "the process that checked it died, perhaps for want of memory"
-        return cut_short(paper.claims[number], known, clock.out_of_time(seconds) if late else died)
+        return cut_short(
+            paper.claims[number], known, deadline.out_of_time(seconds) if late else died
+        )
 
     @property
     def alive(self) -> bool:

@@ -3,20 +3,36 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from ergodica.audit import isolation
-from ergodica.audit.verdicts import VERDICTS, Outcome
+from ergodica.audit.verdicts import VERDICTS, Finding, JsonObject, Outcome, Verdict
 from ergodica.files.claims import Paper, read_paper
 from ergodica.files.models import PathLike
 from ergodica.running.workers import Workers
 from ergodica.symbolic.errors import Place, unknown
 
 TIMEOUT = 120  # seconds for each claim, unless the user says otherwise
-_SHOWN = 3  # findings of one claim in the terminal
+_SHOWN = 3  # findings of one claim in the terminal, so that a wrong table does not fill it
+
+
+def _gravity(finding: Finding) -> tuple[int, float]:
+    """Sorts the worst verdict first. Refutations keep their order; other findings go by size."""
+    return -VERDICTS.index(finding.verdict), 0 if finding.verdict == "refuted" else -finding.gap
+
+
+def _lines_under(outcome: Outcome, whole: bool) -> Iterator[str]:
+    """What the terminal shows under a claim's verdict."""
+    findings = sorted(outcome.findings, key=_gravity)
+    yield from map(str, findings if whole else findings[:_SHOWN])
+    if not whole and len(findings) > _SHOWN:
+        yield f"and {len(findings) - _SHOWN} more; --all lists them"
+    for k, line in enumerate(outcome.derived):
+        yield f"where {line}" if k and not line.range else f"derived: {line}"
+    if outcome.note:
+        yield f"Note: {outcome.note}"
 
 
 @dataclass
@@ -25,8 +41,8 @@ class PaperAudit:
 
     paper: Paper
     claims: list[Outcome]
-    source: str  # how `verify` was told of it
-    whole: bool = False  # whether its text lists everything
+    source: str  # the name or path by which the user gave the paper
+    whole: bool = False  # whether its text also lists the claims that hold, and every finding
 
     @property
     def name(self) -> str:
@@ -36,11 +52,11 @@ class PaperAudit:
         return {outcome.label: outcome for outcome in self.claims}[label]
 
     @property
-    def counts(self) -> dict[str, int]:
+    def counts(self) -> dict[Verdict, int]:
         counts = Counter(outcome.verdict for outcome in self.claims)
         return {verdict: counts[verdict] for verdict in VERDICTS if counts[verdict]}
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> JsonObject:
         return {
             "name": self.name,
             "title": self.paper.title,
@@ -52,29 +68,14 @@ class PaperAudit:
     def __repr__(self) -> str:
         tally = ", ".join(f"{count} {verdict}" for verdict, count in self.counts.items())
         lines = [f"{self.name}: {self.paper.title}", f"  {tally or 'no claims'}"]
-        lines += [f"  Note: {self.paper.note}"] if self.paper.note else []
+        if self.paper.note:
+            lines.append(f"  Note: {self.paper.note}")
         for outcome in self.claims:
-            if outcome.kind == "unchecked" or (
-                outcome.verdict in ("proved", "confirmed")
-                and not self.whole
-                and "; read as" not in outcome.detail
-            ):
-                continue
-            lines.append(f"  {outcome.label}: {outcome.verdict}. {outcome.detail}")
-            gravest = sorted(
-                outcome.findings,
-                key=lambda f: (-VERDICTS.index(f.verdict), -f.gap * (f.verdict != "refuted")),
-            )
-            shown = gravest if self.whole else gravest[:_SHOWN]
-            lines += [f"      {finding}" for finding in shown]
-            lines += [f"      and {len(gravest) - _SHOWN} more; --all lists them"] * (
-                len(shown) < len(gravest)
-            )
-            lines += [
-                f"      {'where' if k and not line.range else 'derived:'} {line}"
-                for k, line in enumerate(outcome.derived)
-            ]
-            lines += [f"      Note: {outcome.note}"] * bool(outcome.note)
+            # How LaTeX was read is shown even if the claim holds, for the user to compare.
+            notable = self.whole or not outcome.holds or "; read as" in outcome.detail
+            if notable and outcome.kind != "unchecked":
+                lines.append(f"  {outcome.label}: {outcome.verdict}. {outcome.detail}")
+                lines += [f"      {line}" for line in _lines_under(outcome, self.whole)]
         unchecked = [outcome for outcome in self.claims if outcome.kind == "unchecked"]
         if self.whole:
             lines += [f"  {outcome.label}: {outcome.detail}" for outcome in unchecked]

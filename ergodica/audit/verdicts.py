@@ -1,49 +1,86 @@
-"""What checking a claim comes to."""
+"""What checking a claim comes to: an `Outcome`, which has a verdict and findings.
+
+proved          It holds for all positive rates at every size that it is about.
+confirmed       It holds wherever it was tried; a printed number is right to its last digit.
+last-digit      The worst printed number is off by over half a unit of that digit, but at most one.
+undecided       It was not settled: for want of time, of a method, or of a definite value.
+unreproducible  The paper omits an input, and no value searched gives what it prints.
+refuted         It is false, and a finding shows where.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
-from ergodica.audit.repairs import Repair
 from ergodica.symbolic.errors import ErgodicaError
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import ONE, Expr
 from ergodica.symbolic.model.points import json_input, point_text
 
-# From best to worst.
-VERDICTS = ("proved", "confirmed", "last-digit", "undecided", "unreproducible", "refuted")
+# From the best to the worst.
+Verdict: TypeAlias = Literal[
+    "proved", "confirmed", "last-digit", "undecided", "unreproducible", "refuted"
+]
+VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
+
+# What an outcome calls the kind of its claim; `kinds.KINDS` says how each is checked.
+KindName: TypeAlias = Literal[
+    "formula", "rate", "equation", "system",
+    "table", "bound", "trend", "optimum", "iterations", "unchecked",
+]  # fmt: skip
+
+# Sizes, parameters, indices or a time, by name. Each is a number, a list of numbers, or text.
+Inputs: TypeAlias = dict[str, Any]
+JsonObject: TypeAlias = dict[str, Any]
 
 
-def worst(verdicts: Iterable[str]) -> str:
+def worst(verdicts: Iterable[Verdict]) -> Verdict:
+    """The verdict of a claim from those of its findings; with none, it is confirmed."""
     return max(verdicts, key=VERDICTS.index, default="confirmed")
+
+
+def inputs_json(inputs: Inputs) -> JsonObject:
+    return {name: json_input(value) for name, value in inputs.items()}
+
+
+@dataclass(frozen=True)
+class Repair:
+    """An edit of a printed formula: `whole` is the result, with `new` where the print has `old`."""
+
+    whole: Expr
+    old: Expr
+    new: Expr
+
+    def __str__(self) -> str:
+        return f"write {to_text(self.new)} for {to_text(self.old)}"
 
 
 @dataclass
 class Finding:
-    """One place where the paper and the model differ."""
+    """One place where the paper and the model differ: `quantity`, at the inputs `at`."""
 
-    verdict: str
-    at: dict[str, Any]
+    verdict: Verdict
+    at: Inputs
     quantity: str
     printed: str
     computed: str
-    suggestion: str = ""
-    more: dict[str, Any] = field(default_factory=dict)  # further keys of the JSON
+    suggestion: str = ""  # the likely cause
+    more: JsonObject = field(default_factory=dict)  # further keys of the JSON
     repairs: list[Repair] = field(default_factory=list)
-    cell: tuple[int, str] | None = None  # the line and heading, in a table
-    gap: float = 0.0
+    cell: tuple[int, str] | None = None  # in a table, the line of the file and the heading
+    gap: float = 0.0  # how far a printed number is from the true one
 
     @property
     def advice(self) -> str:
         repairs = ", or ".join(map(str, self.repairs))
         return "; ".join(filter(None, [self.suggestion, repairs]))
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> JsonObject:
         return {
             "verdict": self.verdict,
-            "at": {name: json_input(value) for name, value in self.at.items()},
+            "at": inputs_json(self.at),
             "quantity": self.quantity,
             "printed": self.printed,
             "computed": self.computed,
@@ -54,9 +91,8 @@ class Finding:
 
     def __str__(self) -> str:
         where = f" at {point_text(self.at)}" if self.at else ""
-        printed, computed = (
-            self.more.get(f"{k}_decimal", getattr(self, k)) for k in ("printed", "computed")
-        )
+        printed = self.more.get("printed_decimal", self.printed)
+        computed = self.more.get("computed_decimal", self.computed)
         line = f"{self.quantity}{where}: printed {printed}, computed {computed}"
         if "fault" in self.more:  # of a whole system: a list of states, not a pair of values
             line = f"{self.quantity}{where}: {printed}"
@@ -86,32 +122,29 @@ class Marked:
 
 @dataclass
 class Outcome:
-    """`detail` says what stands behind the verdict; `sizes` lists those tried.
+    """The result of checking one claim. `detail` says in words what stands behind the verdict."""
 
-    `printed` is the formula or equation as it was read, and `range` its indices and assumptions.
-    """
-
-    verdict: str
+    verdict: Verdict
     detail: str
     findings: list[Finding] = field(default_factory=list)
-    sizes: list[dict[str, Any]] = field(default_factory=list)
+    sizes: list[Inputs] = field(default_factory=list)  # at which the claim was tried
     label: str = ""
-    kind: str = ""
+    kind: KindName | Literal[""] = ""  # empty if the claim is of no known kind
     note: str = ""
-    error: ErgodicaError | None = None
-    printed: Expr | None = None
-    range: Expr | None = None
+    error: ErgodicaError | None = None  # why the claim could not be read
+    printed: Expr | None = None  # the formula or equation, as it was read
+    range: Expr | None = None  # its indices and assumptions
     derived: list[Derived] = field(default_factory=list)
     table: Marked | None = None
-    more: dict[str, Any] = field(default_factory=dict)
+    more: JsonObject = field(default_factory=dict)  # further keys of the JSON
 
     @property
     def holds(self) -> bool:
         return self.verdict in ("proved", "confirmed")
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> JsonObject:
         optional = {
-            "sizes": [{k: json_input(v) for k, v in sizes.items()} for sizes in self.sizes],
+            "sizes": [inputs_json(sizes) for sizes in self.sizes],
             "note": self.note,
             "read_as": self.printed and to_text(self.printed),
             "derived": [str(line) for line in self.derived],

@@ -3,7 +3,7 @@ from fractions import Fraction
 import pytest
 
 import ergodica as eg
-from ergodica.audit.printed import judge, read_printed
+from ergodica.audit.numbers.printed import judge, read_printed
 
 
 @pytest.fixture

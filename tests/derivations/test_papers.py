@@ -10,7 +10,7 @@ import pytest
 from support.chains import PAPERS, ROOT
 
 import ergodica as eg
-from ergodica.audit.claims import check_claim
+from ergodica.audit.kinds import check_claim
 from ergodica.reports.pages import page_text
 
 

@@ -1,4 +1,10 @@
-"""How far guesses at missing inputs are from a table, and the search for the nearest."""
+"""How far guesses at missing inputs are from a table, and the search for the nearest.
+
+The error of a cell is measured in units of its last digit, so a guess gives the table if no error
+is over 1/2. The ranges are sampled at scattered points, on a logarithmic scale where they are
+positive, and least squares is run from the best few. A fit that comes close is then improved for
+its largest error. If the values span many orders of magnitude, ratios are fitted too.
+"""
 
 from __future__ import annotations
 
@@ -6,13 +12,16 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ergodica.audit.printed import PrintedNumber, significant
-from ergodica.audit.tables import Row, true_values
+from ergodica.audit.number_texts import Real, significant
+from ergodica.audit.numbers.printed import PrintedNumber
+from ergodica.audit.numbers.rows import Row
+from ergodica.audit.numbers.tables import true_values
+from ergodica.audit.verdicts import Inputs
 from ergodica.numeric.grid import Grid
 from ergodica.running.ranges import Range, assumptions_on
 from ergodica.symbolic.errors import InputError
@@ -20,31 +29,34 @@ from ergodica.symbolic.model import sampling
 from ergodica.symbolic.model.model import Model
 
 Array = NDArray[np.float64]
-Guess = dict[str, Any]
+Guess: TypeAlias = Inputs  # a value for each missing input
 
 NO_FIT = 1e40  # the error of a cell that has no value; least squares takes its sixth power
 _LARGEST = Fraction(10**39)  # of other errors
 _DOUBLE_DIGITS = 10  # a cell with more is beyond what doubles can be trusted to tell
-_DOUBLE_RANGE = 10**280
-_SAMPLES = 32  # for each continuous unknown
-_STARTS = 3
+_DOUBLE_RANGE = 10**280  # a unit beyond this, or below 1 over it, is too near the end of doubles
+_SAMPLES = 32  # scattered points, for each continuous unknown
+_STARTS = 3  # the best of those, from which least squares is run
 _NUDGE = 1e-6  # for slopes by differences
 _STEEP = 16  # the logarithm of a range of values too wide for the samples to bracket closely
+ROUNDED_TO = (1, 2, 3, 4, 6, 10)  # digits; a paper's inputs are likely to be round numbers
 _CLOSE_UNITS = 5  # a least-squares fit this near may hide one that is right in every digit
-_CLOSE_RATIO = 1e-4
+_CLOSE_RATIO = 1e-4  # and so may one this near in relative terms, if the cells have many digits
 
 
 def _log(x: Fraction) -> float:
     return math.log(x.numerator) - math.log(x.denominator)
 
 
-def _error(cell: PrintedNumber, true: Fraction | float) -> float:
+def _error(cell: PrintedNumber, true: Real) -> float:
+    """`true` less the printed value, in units of its last digit."""
     if isinstance(true, float) or isinstance(cell.value, float):
         return 0.0 if true == cell.value else NO_FIT
     return float(max(min((true - cell.value) / cell.unit, _LARGEST), -_LARGEST))
 
 
-def _log_ratio(cell: PrintedNumber, true: Fraction | float) -> float:
+def _log_ratio(cell: PrintedNumber, true: Real) -> float:
+    """The logarithm of `true` over the printed value; a bounded error where there is none."""
     if isinstance(true, float) or isinstance(cell.value, float) or true * cell.value <= 0:
         return min(abs(_error(cell, true)), _STEEP)
     ratio = true / cell.value
@@ -59,7 +71,11 @@ def _suits_doubles(cell: PrintedNumber) -> bool:
 
 
 class Misfit:
-    """The cells of `rows` against the model's values. Balls serve where doubles would not do."""
+    """How far the model is from the cells of `rows`, at guesses for the inputs `names`.
+
+    Its arrays have the shape (guesses, cells). The model is solved in doubles, unless a cell has
+    too many digits for them.
+    """
 
     def __init__(self, model: Model, rows: Sequence[Row], names: Sequence[str]) -> None:
         self.rows = rows
@@ -72,7 +88,7 @@ class Misfit:
         self._in_doubles = all(map(_suits_doubles, self.cells))
 
     def allows(self, guess: Guess, open_names: Sequence[str] = ()) -> bool:
-        """Whether it meets the assumptions, but for those on inputs that are still open."""
+        """Whether `guess` meets the assumptions, but for those on inputs that are still open."""
         later = assumptions_on(self.rows[0].model, open_names)
         due = [part for part in self._assumed if part not in later]
         return not due or all(sampling.holds(row.model.set(guess), due) for row in self.rows)
@@ -87,14 +103,14 @@ class Misfit:
         rows, columns = zip(*self._places, strict=True)
         return table.reshape(len(guesses), len(self.rows), -1)[:, rows, columns]
 
-    def _accurate(self, guess: Guess) -> list[Fraction | float]:
+    def _accurate(self, guess: Guess) -> list[Real]:
         try:
             rows = (replace(row, model=row.model.set(guess)) for row in self.rows)
             return [value for row in rows for value in true_values(row)]
         except InputError:
             return [math.nan] * len(self.cells)
 
-    def _values(self, guesses: Sequence[Guess]) -> list[list[Fraction | float]]:
+    def _values(self, guesses: Sequence[Guess]) -> list[list[Real]]:
         if not self._in_doubles:
             return [self._accurate(guess) for guess in guesses]
         table = self._doubles(guesses).tolist()
@@ -119,7 +135,10 @@ def _least_squares(
     scattered: Array,
     first: Array,
 ) -> Guess:
-    """From the best of the `scattered` points of the unit cube, whose residuals are `first`."""
+    """Fit from the best of the `scattered` points, whose residuals are `first`.
+
+    The points lie in the unit cube, which `guess` maps onto the ranges.
+    """
     from scipy import optimize
 
     def jacobian(u: Array) -> Array:
@@ -142,8 +161,13 @@ def _clipped(value: Fraction, given: Range) -> Fraction:
     return min(max(value, ends[0]), ends[-1])
 
 
-def _evened(misfit: Misfit, found: Guess, ranges: Sequence[Range]) -> Guess:
-    """Steps that make the largest error least, which is what rounding asks for; in fractions."""
+def _minimax(misfit: Misfit, found: Guess, ranges: Sequence[Range]) -> Guess:
+    """Improve a fit until no error is over half a unit, or it improves no more.
+
+    Least squares may leave one cell just outside its rounding. Each step here makes the errors
+    linear in the move d, e + J d, and solves the linear program: minimize z with |e + J d| <= z.
+    The guess is kept in fractions, so it can gain more digits than doubles have.
+    """
     from scipy import optimize
 
     found = {**found, **{r.name: _clipped(Fraction(found[r.name]), r) for r in ranges}}
@@ -179,22 +203,22 @@ def _evened(misfit: Misfit, found: Guess, ranges: Sequence[Range]) -> Guess:
 
 
 def _roundings(misfit: Misfit, found: Guess, ranges: Sequence[Range]) -> list[Guess]:
-    """From the roundest on, each inside its range."""
+    """`found` rounded to more and more digits, each value kept inside its range."""
     most = max(len(cell.text) for cell in misfit.cells) + _DOUBLE_DIGITS
+
+    def rounded(given: Range, digits: int) -> Fraction:
+        return _clipped(Fraction(significant(Fraction(found[given.name]), digits)), given)
+
     return [
-        {
-            **found,
-            **{
-                r.name: _clipped(Fraction(significant(Fraction(found[r.name]), digits)), r)
-                for r in ranges
-            },
-        }
-        for digits in (1, 2, 3, 4, 6, 10, most)
+        {**found, **{r.name: rounded(r, digits) for r in ranges}} for digits in (*ROUNDED_TO, most)
     ]
 
 
 def fits(misfit: Misfit, fixed: Guess, ranges: Sequence[Range]) -> Iterator[list[Guess]]:
-    """Attempts, each with its roundings. A later one is wanted only if the earlier ones miss."""
+    """Fits of the inputs that have `ranges`, the others being `fixed`; each with its roundings.
+
+    A later fit is wanted, and made, only if the earlier ones miss.
+    """
     from scipy import stats
 
     low, high = (np.array([float(r.values()[end]) for r in ranges]) for end in (0, -1))
@@ -208,7 +232,7 @@ def fits(misfit: Misfit, fixed: Guess, ranges: Sequence[Range]) -> Iterator[list
         yield _roundings(misfit, found, ranges)
         near = abs(misfit.errors([found])[0]) < _CLOSE_UNITS
         if (near | (abs(misfit.log_ratios([found])[0]) < _CLOSE_RATIO)).all():
-            yield _roundings(misfit, _evened(misfit, found, ranges), ranges)
+            yield _roundings(misfit, _minimax(misfit, found, ranges), ranges)
 
     scattered = stats.qmc.Halton(len(ranges), seed=0).random(_SAMPLES * len(ranges))
     guesses = list(map(guess, scattered))

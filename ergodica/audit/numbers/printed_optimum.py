@@ -11,11 +11,10 @@ import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
 
-from ergodica.audit import printed
-from ergodica.audit.printed import PrintedNumber
-from ergodica.audit.verdicts import Finding
+from ergodica.audit.number_texts import Real, significant
+from ergodica.audit.numbers.printed import PrintedNumber, judge, read_printed
+from ergodica.audit.verdicts import Finding, Inputs
 from ergodica.numeric import comparison
 from ergodica.numeric.comparison import Quantity
 from ergodica.numeric.floats import right_digits
@@ -32,27 +31,27 @@ from ergodica.symbolic.model.points import json_double, json_input, point_text
 
 _HALF = Fraction(1, 2)
 _SHOWN_DIGITS = (6, 9, 15)  # of a better point: the first at which it is still better
-_ROUNDINGS = 8  # tried at each number of digits
+_ROUNDINGS = 8  # of a point, tried at each number of digits: all of them for three variables
 
 
 class UndecidedError(Exception):
     """Why a printed optimum can be neither confirmed nor refuted."""
 
 
-def nearest(given: Range | VariedParameter, value: Fraction | float) -> Fraction | float:
-    """To `value`, between the bounds."""
+def nearest(given: Range | VariedParameter, value: Real) -> Real:
+    """The value between the bounds that is nearest to `value`."""
     value = value if given.low is None else max(value, given.low)
     return value if given.high is None else min(value, given.high)
 
 
 def _roundings(value: Fraction, digits: int) -> list[Fraction]:
-    """To the nearest, and then the other way."""
-    cell = printed.read_printed(printed.significant(value, digits), Place())
+    """`value` rounded to the nearest, and then rounded the other way."""
+    cell = read_printed(significant(value, digits), Place())
     near = Fraction(cell.value)
     return [near] if near == value else [near, near + (cell.unit if near < value else -cell.unit)]
 
 
-def _listed_value(cell: PrintedNumber, values: Sequence[Any]) -> Any:
+def _listed_value(cell: PrintedNumber, values: Sequence[Fraction | int]) -> Fraction | int | None:
     """The value that is printed, or the only one that rounds to its two or more digits."""
     if cell.value in values:
         return values[values.index(cell.value)]
@@ -80,22 +79,30 @@ def _outside(given: Range, cell: PrintedNumber) -> str:
 
 @dataclass
 class PrintedOptimum:
-    """`found` has every end of the search over `ranges`, the best first; `at` the row's inputs."""
+    """The printed values in `stated`, against the search of `job` over `ranges`.
+
+    A search runs from several starts and at each choice of the sizes. Each point at which it stops
+    is called an *end*.
+    """
 
     job: Job
     ranges: Sequence[Range]
-    found: Sequence[Found]
+    found: Sequence[Found]  # every end, the best first
     ranking: Ranking
     stated: Mapping[str, PrintedNumber]
-    at: dict[str, Any]
+    at: Inputs  # of the row
 
     def __post_init__(self) -> None:
         self._name = to_text(self.job.problem.objective)
-        self._varied = [v.name for v in self.job.variables]
+        self._varied = [v.name for v in self.job.variables]  # the continuous variables
+        self._prints_a_parameter = any(name in self.stated for name in self._varied)
         self._discrete = [r for r in self.ranges if r.name not in self._varied]
 
     def judge(self) -> Finding | list[Found]:
-        """The finding that refutes it, or else the optima that it may stand for."""
+        """The finding that refutes it, or else the optima that it may stand for.
+
+        Raises `UndecidedError` if it can be neither refuted nor confirmed.
+        """
         for given in (r for r in self.ranges if r.name in self.stated):
             if reason := _outside(given, self.stated[given.name]):
                 return self._refutation(self.found[0], reason)
@@ -110,13 +117,14 @@ class PrintedOptimum:
             own = [end for end in ends if self._within(end, units) and self._ties(end, best)]
             if not own:
                 own = self._best_within(ends, units)
-            if self._ties(own[0], best) or not self.stated.keys() & {*self._varied}:
+            if self._ties(own[0], best) or not self._prints_a_parameter:
                 break
         return self._against_the_rest(own)
 
     def last_digits(self, optimum: Found) -> list[Finding]:
+        """The findings on the printed parameters, against an optimum that they stand for."""
         findings = (
-            printed.judge(self.stated[name], optimum.exact[name], f"{name}*", self.at)
+            judge(self.stated[name], optimum.exact[name], f"{name}*", self.at)
             for name in self._varied
             if name in self.stated
         )
@@ -131,6 +139,7 @@ class PrintedOptimum:
         return [f for f in self.found if all(f.point[k] == x for k, x in wanted.items())]
 
     def _excluded(self) -> Finding:
+        """The finding on a printed point at which there is no chain."""
         point = {k: cell.value for k, cell in self.stated.items()}
         model = self.job.model.set(point)
         if len(point) == len(self.ranges) and sampling.holds(model, model.assume):
@@ -151,8 +160,8 @@ class PrintedOptimum:
         return valued and (end is best or self.ranking.compare(end, best) == 0)
 
     def _best_within(self, ends: Sequence[Found], units: Fraction) -> list[Found]:
-        """Of the points within some units of the last printed digits; the best first."""
-        if not self.stated.keys() & {*self._varied}:
+        """The ends of a search within some units of the last printed digits, the best first."""
+        if not self._prints_a_parameter:
             return self.ranking.ordered(ends)
         variables, fixed = [], {}
         for v in self.job.variables:
@@ -171,9 +180,12 @@ class PrintedOptimum:
                 variables.append(
                     replace(v, start=min(max(cell.value, low), high), low=low, high=high)
                 )
-        partial = any(v.name not in self.stated for v in variables)
+        some_not_printed = any(v.name not in self.stated for v in variables)
         job = replace(
-            self.job, variables=variables, also=(), starts=self.job.starts if partial else 1
+            self.job,
+            variables=variables,
+            also=(),
+            starts=self.job.starts if some_not_printed else 1,
         )
         places = {tuple(end.point[r.name] for r in self._discrete): None for end in ends}
         names = [r.name for r in self._discrete]
@@ -185,41 +197,42 @@ class PrintedOptimum:
         return self.ranking.ordered(replace(f, exact={**f.exact, **fixed}) for f in found)
 
     def _against_the_rest(self, own: Sequence[Found]) -> Finding | list[Found]:
-        mine, best = own[0], self.found[0]
-        if not mine.feasible:
-            return self._infeasible(mine)
-        if not mine.has_value:
+        """As `judge`, given the best points that the printed one may stand for."""
+        printed, best = own[0], self.found[0]
+        if not printed.feasible:
+            return self._infeasible(printed)
+        if not printed.has_value:
             raise UndecidedError(f"{self._name} has no value at the printed point")
-        if mine.status == "not-converged" and not self.stated.keys() >= {*self._varied}:
-            raise UndecidedError(" ".join(mine.remarks))  # the other variables may do better
+        if printed.status == "not-converged" and not self.stated.keys() >= {*self._varied}:
+            raise UndecidedError(" ".join(printed.remarks))  # the other variables may do better
         rivals = [best, *(f for f, _ in self.ranking.rivals(self.found))]
         signs = [
-            (f, self.ranking.compare(f, mine))
+            (f, self.ranking.compare(f, printed))
             for f in rivals
-            if f is not mine and f.feasible and f.has_value
+            if f is not printed and f.feasible and f.has_value
         ]
         for rival in (f for f, sign in signs if sign == -1):
-            if (finding := self._beaten(mine, rival)) is not None:
+            if (finding := self._beaten(printed, rival)) is not None:
                 return finding
         if any(sign in (-1, None) for _, sign in signs):
             raise UndecidedError(
                 f"another point is too close to the printed one to settle which has the better "
                 f"{self._name}"
             )
-        for end in (mine, best):
+        for end in (printed, best):
             if end.status not in ATTAINED:
                 raise UndecidedError(" ".join(end.remarks))
-        if not self._ties(mine, best):
+        if not self._ties(printed, best):
             raise UndecidedError("the search ended at a worse point than the printed one")
-        return [end for end in own if end.status in ATTAINED and self._ties(end, mine)]
+        return [end for end in own if end.status in ATTAINED and self._ties(end, printed)]
 
-    def _printed_point(self, mine: Found) -> dict[str, Any]:
-        """With the best values for the variables that are not printed."""
+    def _printed_point(self, printed: Found) -> Inputs:
+        """The printed point, with the best values for the variables that are not printed."""
         own = {k: cell.value for k, cell in self.stated.items() if k in self._varied}
-        return {**mine.exact_point, **own}
+        return {**printed.exact_point, **own}
 
-    def _infeasible(self, mine: Found) -> Finding:
-        model, unmet = self.job.model.set(self._printed_point(mine)), []
+    def _infeasible(self, printed: Found) -> Finding:
+        model, unmet = self.job.model.set(self._printed_point(printed)), []
         for constraint in self.job.problem.constraints:
             try:
                 sign = comparison.sign(Quantity(model, constraint.slack))
@@ -234,35 +247,44 @@ class PrintedOptimum:
         reason = f"the printed point does not meet {' and '.join(unmet)}"
         return self._refutation(self.found[0], reason)
 
-    def _witness(self, mine: Found, rival: Found) -> Found | None:
-        """The roundest point next to `rival` that is itself feasible and better than `mine`."""
+    def _witness(self, printed: Found, rival: Found) -> Found | None:
+        """The roundest point next to `rival` that is itself feasible and better than `printed`."""
         for digits in (*_SHOWN_DIGITS, self.job.digits) if self._varied else (1,):
             choices = [_roundings(rival.exact[name], digits) for name in self._varied]
             for values in itertools.islice(itertools.product(*choices), _ROUNDINGS):
                 point = {**rival.point, **dict(zip(self._varied, values, strict=True))}
                 there = at_point(self.job.model, self.job.problem, point)
                 inside = all(nearest(v, point[v.name]) == point[v.name] for v in self.job.variables)
-                if inside and there and there.has_value and self.ranking.compare(there, mine) == -1:
+                if (
+                    inside
+                    and there
+                    and there.has_value
+                    and self.ranking.compare(there, printed) == -1
+                ):
                     return there
         return None
 
-    def _text(self, point: Mapping[str, Any]) -> str:
+    def _text(self, point: Inputs) -> str:
         shown = dict(point)
         for name in self._varied:
             double = float(point[name])
             short = Fraction(repr(double)) == point[name]
-            shown[name] = double if short else printed.significant(point[name], self.job.digits)
+            shown[name] = double if short else significant(point[name], self.job.digits)
         return point_text(shown)
 
-    def _beaten(self, mine: Found, rival: Found) -> Finding | None:
-        """No round point meets an equation, so there the search's own end is the witness."""
+    def _beaten(self, printed: Found, rival: Found) -> Finding | None:
+        """The finding that `rival` is better than the printed point; None if that is not shown.
+
+        The better point is given in round numbers if it can be. No round point meets a constraint
+        that is an equation, so there the search's own end is given.
+        """
         model, problem = self.job.model, self.job.problem
-        rounded = self._witness(mine, rival)
+        rounded = self._witness(printed, rival)
         if rounded is None and not self._varied:
             return None  # its feasibility is not settled
         witness = rounded or rival
-        there = at_point(model, problem, self._printed_point(mine))
-        against = there if there is not None and there.has_value else mine
+        there = at_point(model, problem, self._printed_point(printed))
+        against = there if there is not None and there.has_value else printed
         if self.ranking.compare(witness, against) != -1:
             return None
         first, second = map(self.ranking.quantity, (against, witness))
@@ -276,13 +298,12 @@ class PrintedOptimum:
 
     def _refutation(self, best: Found, reason: str, shown: Found | None = None) -> Finding:
         beyond = [r.rstrip(".") for r in best.remarks if r.startswith("There is no optimum")]
-        objective = best.objective
-        more = {
-            "better": {k: x if isinstance(x, int) else float(x) for k, x in best.point.items()},
-            "objective": json_double(objective)
-            if isinstance(objective, float)
-            else right_digits.digits_text(objective, right_digits.DOUBLE_DIGITS),
-        }
+        objective: object
+        if isinstance(best.objective, float):
+            objective = json_double(best.objective)
+        else:
+            objective = right_digits.digits_text(best.objective, right_digits.DOUBLE_DIGITS)
+        better = {k: x if isinstance(x, int) else float(x) for k, x in best.point.items()}
         plain = {k: _roundings(best.exact[k], _SHOWN_DIGITS[0])[0] for k in self._varied}
         computed = self._text(shown.exact if shown else {**best.point, **plain})
         stated = {
@@ -296,5 +317,5 @@ class PrintedOptimum:
             point_text(stated),
             computed if best.feasible else "no feasible point found",
             ". ".join([reason, *beyond]),
-            more if best.feasible else {},
+            {"better": better, "objective": objective} if best.feasible else {},
         )

@@ -1,17 +1,24 @@
-"""Trends over a range. Doubles pass steps that clearly go the right way; balls judge the rest."""
+"""That a measure rises or falls over a range.
+
+The measure is computed in doubles on a grid. A step that clearly goes the right way passes; any
+other step is judged again with as many digits as it takes. One step the wrong way refutes the
+trend, and level steps are allowed. It is undecided if some step cannot be judged, or none moves.
+"""
 
 from __future__ import annotations
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache
-from typing import Any
 
-from ergodica.audit import clock
-from ergodica.audit.verdicts import Finding, Outcome
+from ergodica.audit import provisional
+from ergodica.audit.number_texts import counted
+from ergodica.audit.numbers.rows import is_discrete
+from ergodica.audit.verdicts import Finding, Inputs, Outcome
 from ergodica.files.claims import Claim
 from ergodica.numeric import comparison
 from ergodica.numeric.comparison import Quantity
@@ -25,15 +32,9 @@ from ergodica.symbolic.model.model import Model
 from ergodica.symbolic.model.points import point_text
 from ergodica.symbolic.model.scope import Use
 
-Point = dict[str, Any]
-
 _DIRECTIONS = {"rises": 1, "increases": 1, "falls": -1, "decreases": -1}
 _INSIDE = 1000  # a point this many times nearer to an end than the next one shows the slope there
-_SHOWN_DIGITS = 7
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+_SHOWN_DIGITS = 7  # of the two values in a reversal
 
 
 @dataclass
@@ -46,25 +47,26 @@ class _Trend:
     word: str
     findings: list[Finding] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
-    steps: Counter[int] = field(default_factory=Counter)  # 1 the right way, 0 level
+    steps: Counter[int] = field(
+        default_factory=Counter
+    )  # how many go the right way (1), or are level (0)
+    tried: int = 0  # points of the grid
+    excluded: int = 0  # points of the grid that the model's assumptions exclude
+    tried_inside: bool = False  # whether points just inside the ends were tried too
 
-    def _quantity(self, point: Point) -> Quantity:
-        time = self.model.scope.time
-        inputs = {name: value for name, value in point.items() if name != time}
-        return Quantity(self.model.set(inputs), self.measure, point.get(time))
+    def follow(self, points: Sequence[Inputs], doubles: Sequence[float]) -> None:
+        """Go along one line, up to its first reversal. A point with no value is stepped over."""
+        direction = _DIRECTIONS[self.word]
 
-    def follow(self, points: Sequence[Point], doubles: Sequence[float]) -> None:
-        """Along one line, up to its first reversal. A point with no value is stepped over."""
-        direction, quantities = _DIRECTIONS[self.word], {}
-
+        @cache
         def quantity(k: int) -> Quantity:
-            if k not in quantities:
-                quantities[k] = self._quantity(points[k])
-            return quantities[k]
+            time = self.model.scope.time
+            inputs = {name: value for name, value in points[k].items() if name != time}
+            return Quantity(self.model.set(inputs), self.measure, points[k].get(time))
 
         valued = []
         for k, double in enumerate(doubles):
-            if double != double and isinstance(quantity(k).settled(1), UndefinedError):
+            if math.isnan(double) and isinstance(quantity(k).settled(1), UndefinedError):
                 self.doubts.append(f"has no value at {point_text(points[k])}")
             else:
                 valued.append(k)
@@ -86,19 +88,19 @@ class _Trend:
                 )
                 return
 
-    def _doubt(self, first: Quantity, point: Point, following: Point) -> str:
+    def _doubt(self, first: Quantity, point: Inputs, following: Inputs) -> str:
         where = f"at {point_text(point)} and at {point_text({self.name: following[self.name]})}"
         if abs(first.number()) == float("inf"):
             return f"is infinite {where}"
         return f"has values too close to be put in order {where}"
 
 
-def _along(first: Range) -> tuple[list[Any], list[Fraction]]:
+def _along(first: Range) -> tuple[list[Fraction | int], list[Fraction]]:
     """The values to try; for an interval, also two that show a turn in its first or last step."""
     values = sorted(set(first.values()))
-    if first.listed or first.kind == "size" or len(values) < 2:
+    if is_discrete(first) or len(values) < 2:
         return values, []
-    nudge = (values[1] - values[0]) / _INSIDE
+    nudge = Fraction(values[1] - values[0], _INSIDE)
     return values, [values[0] + nudge, values[-1] - nudge]
 
 
@@ -113,39 +115,44 @@ def check_trend(claim: Claim) -> Outcome:
     model.scope.check(measure, Use.MEASURE if model.scope.time in names else Use.DISTRIBUTION)
     inputs = [name for name in names if name != model.scope.time]
     assumed, grid = assumptions_on(model, inputs), Grid(model, [measure], names)
+    # Only these inputs bear on the assumptions, so each choice of them is tested once.
     deciding = [k for k in inputs if model.spelt(k)[0] in model.depends_on(*assumed)]
 
     @cache
-    def allowed(*values: Any) -> bool:
+    def allowed(*values: object) -> bool:
         return sampling.holds(model.set(dict(zip(deciding, values, strict=True))), assumed)
 
-    trend, tried, excluded, nudged = _Trend(model, measure, first.name, word), 0, 0, False
+    trend = _Trend(model, measure, first.name, word)
     for others in itertools.product(*(dict.fromkeys(r.values()) for r in rest)):
         points = [dict(zip(names, (*others, x), strict=True)) for x in sorted(along + inside)]
         points = [p for p in points if allowed(*(p[name] for name in deciding))]
         count = sum(p[first.name] not in inside for p in points)
-        excluded += len(along) - count
+        trend.excluded += len(along) - count
         if count > 1:
-            tried, nudged = tried + count, nudged or count < len(points)
+            trend.tried += count
+            trend.tried_inside |= count < len(points)
             doubles = comparison.trusted(grid.with_digits(points))[:, 0].tolist()
             line = list(zip(points, doubles, strict=True))
             _follow_line(trend, line, inside)
             if trend.findings:
-                clock.so_far(_outcome(trend, tried, excluded, nudged))
-    return _outcome(trend, tried, excluded, nudged)
+                provisional.record(_outcome(trend))
+    return _outcome(trend)
 
 
-def _follow_line(trend: _Trend, line: list[tuple[Point, float]], inside: Sequence[Any]) -> None:
+def _follow_line(
+    trend: _Trend, line: list[tuple[Inputs, float]], inside: Sequence[Fraction]
+) -> None:
     """The grid itself first, as its points make the plainer counterexample."""
     known = len(trend.findings)
     trend.follow(*zip(*(p for p in line if p[0][trend.name] not in inside), strict=True))
     for pair in (line[:2], line[-2:]):
         if len(trend.findings) == known and any(p[trend.name] in inside for p, _ in pair):
+            # The copy shares the findings and doubts, but its steps are not counted.
             replace(trend, steps=Counter()).follow(*zip(*pair, strict=True))
 
 
-def _outcome(trend: _Trend, tried: int, excluded: int, nudged: bool) -> Outcome:
-    text = to_text(trend.measure)
+def _outcome(trend: _Trend) -> Outcome:
+    text, tried = to_text(trend.measure), trend.tried
     if trend.findings:
         return Outcome("refuted", f"{text} does not keep that trend", trend.findings)
     if trend.doubts:
@@ -157,9 +164,10 @@ def _outcome(trend: _Trend, tried: int, excluded: int, nudged: bool) -> Outcome:
     if not trend.steps[1]:
         return Outcome("undecided", f"{text} is exactly level across the {tried} points tried")
     detail = f"{text} {trend.word} with {trend.name} across the {tried} points tried"
-    detail += ", and just inside the ends" * nudged
+    if trend.tried_inside:
+        detail += ", and just inside the ends"
     if trend.steps[0]:
-        detail += f"; it is exactly level on {_counted(trend.steps[0], 'step')}"
-    if excluded:
-        detail += f"; the model's assumptions exclude {excluded} more"
+        detail += f"; it is exactly level on {counted(trend.steps[0], 'step')}"
+    if trend.excluded:
+        detail += f"; the model's assumptions exclude {trend.excluded} more"
     return Outcome("confirmed", detail)

@@ -1,4 +1,4 @@
-"""A short run of soak.py, and tests of that test."""
+"""A short run of tests/soak.py, and tests of that test."""
 
 from collections import Counter
 from fractions import Fraction

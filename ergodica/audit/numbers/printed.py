@@ -1,4 +1,11 @@
-"""A printed number against the true one, and the slips that could turn one into the other."""
+"""A printed number against the true one, and the slips that could turn one into the other.
+
+>>> number = read_printed("1.2435", Place())
+>>> number.verdict(Fraction("1.24353")), number.verdict(Fraction("1.24358"))
+('confirmed', 'last-digit')
+>>> print(judge(number, Fraction("1.2345"), "L", {"K": 3}))
+L at K=3: printed 1.2435, computed 1.2345 (two digits swapped: 43 for 34)
+"""
 
 from __future__ import annotations
 
@@ -6,21 +13,18 @@ import math
 import re
 import sys
 from dataclasses import dataclass
-from decimal import Decimal
 from fractions import Fraction
-from typing import Any
 
-from ergodica.audit.verdicts import Finding
-from ergodica.numeric.floats import right_digits
-from ergodica.symbolic.algebra import rationals
-from ergodica.symbolic.algebra.arithmetic import Infinite
-from ergodica.symbolic.errors import InputError, Place, UndefinedError
+from ergodica.audit.number_texts import Real, fixed, magnitude, significant
+from ergodica.audit.verdicts import Finding, Inputs, Verdict
+from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language.parser import NUMBER, decimal
 
 # True values carry this many digits beyond the printed ones; an error of exactly half a unit is
 # told from a larger one to within a part in 10^20 of the unit.
 SPARE_DIGITS = 25
 _TIE = Fraction(1, 10**20)
+_EXACT_DIGITS = 20  # beyond its own length, to which a printed fraction must agree
 _PLACES = {1: "one place", 2: "two places", 3: "three places"}
 
 
@@ -29,20 +33,22 @@ class PrintedNumber:
     """`0.900` has `decimals` 3. A fraction such as `8/15`, or `inf`, is exact and has None."""
 
     text: str
-    value: Fraction | float
+    value: Real
     decimals: int | None
 
     @property
     def digits(self) -> str:
+        """The significant digits: "900" for `0.900`."""
         return re.sub(r"\D", "", self.text.lower().partition("e")[0]).lstrip("0")
 
     @property
     def unit(self) -> Fraction:
+        """The value of a 1 in the last printed place."""
         if self.decimals is None:
-            return abs(Fraction(self.value)) / 10 ** (len(self.text) + 20)
+            return abs(Fraction(self.value)) / 10 ** (len(self.text) + _EXACT_DIGITS)
         return Fraction(10) ** -self.decimals
 
-    def verdict(self, true: Fraction | float) -> str:
+    def verdict(self, true: Real) -> Verdict:
         if isinstance(true, float) and math.isnan(true):
             return "undecided"  # the model has no value to set beside it
         if isinstance(true, float) or isinstance(self.value, float):
@@ -53,7 +59,8 @@ class PrintedNumber:
         return "last-digit" if gap <= self.unit * (1 + _TIE) else "refuted"
 
 
-def read_printed(cell: Any, place: Place) -> PrintedNumber:
+def read_printed(cell: object, place: Place) -> PrintedNumber:
+    """Read a decimal, a fraction, `inf`, or a number with a power of ten such as `2×10^{-3}`."""
     text = str(cell).strip()
     body = text.replace("−", "-").replace("–", "-")
     body = re.sub(r"\s*(?:×|x|\\times|·)\s*10\^\{?(-?[0-9]+)\}?$", r"e\1", body)
@@ -69,39 +76,18 @@ def read_printed(cell: Any, place: Place) -> PrintedNumber:
     return PrintedNumber(text, value, len(mantissa.partition(".")[2]) - int(exponent or 0))
 
 
-def true_value(value: Any) -> Fraction | float:
-    """Of a settled value: a fraction, or a float if it is infinite or undefined."""
-    if isinstance(value, Infinite | UndefinedError):
-        return right_digits.to_float(value)
-    return rationals.to_fraction(right_digits.to_rational(value))
-
-
-def fixed(value: Fraction, decimals: int) -> str:
-    """Rounded half away from zero."""
-    units = math.floor(abs(value) * Fraction(10) ** decimals + Fraction(1, 2))
-    number = Decimal((value < 0 and units > 0, Decimal(units).as_tuple().digits, -decimals))
-    return f"{number:f}" if -6 < decimals < 20 + len(number.as_tuple().digits) else f"{number:e}"
-
-
-def _magnitude(value: Fraction) -> int:
-    return math.floor(math.log10(abs(value.numerator)) - math.log10(value.denominator))
-
-
-def significant(value: Fraction | float, digits: int) -> str:
-    if isinstance(value, float):
-        return "undefined" if math.isnan(value) else str(value)
-    return fixed(value, digits - 1 - _magnitude(value)) if value else "0"
-
-
-def like(printed: PrintedNumber, true: Fraction | float) -> str:
+def written_like(printed: PrintedNumber, true: Real) -> str:
     """The true value with no fewer decimals and no fewer digits than the printed one."""
     if isinstance(true, float) or printed.decimals is None or true == 0:
         return significant(true, 12)
-    return fixed(true, max(printed.decimals, len(printed.digits) - 1 - _magnitude(true)))
+    return fixed(true, max(printed.decimals, len(printed.digits) - 1 - magnitude(true)))
 
 
-def slip(printed: PrintedNumber, true: Fraction | float) -> str:
-    """The likely cause of a wrong number, or nothing."""
+def slip(printed: PrintedNumber, true: Real) -> str:
+    """The likely cause of a wrong number, or nothing.
+
+    A number of one or two digits would fit some cause by chance, so fewer are tried for it.
+    """
     decimals, digits = printed.decimals, printed.digits
     if isinstance(true, float) or decimals is None or true == 0:
         return ""
@@ -116,12 +102,17 @@ def slip(printed: PrintedNumber, true: Fraction | float) -> str:
             return f"decimal point {_PLACES[abs(shift)]} too far {'right' if shift > 0 else 'left'}"
     if len(digits) < 3 or printed.verdict(true) != "refuted":
         return ""
+    return _slip_in_digits(digits, true, decimals)
 
+
+def _dropped(long: str, short: str) -> str | None:
+    """The digit, other than the last, without which `long` is `short`."""
+    return next((c for k, c in enumerate(long[:-1]) if long[:k] + long[k + 1 :] == short), None)
+
+
+def _slip_in_digits(digits: str, true: Fraction, decimals: int) -> str:
     def right(places: int) -> str:
         return PrintedNumber(fixed(true, places), true, places).digits
-
-    def dropped(long: str, short: str) -> str | None:
-        return next((c for k, c in enumerate(long[:-1]) if long[:k] + long[k + 1 :] == short), None)
 
     same = right(decimals)
     wrong = [k for k, (a, b) in enumerate(zip(same, digits, strict=False)) if a != b]
@@ -132,24 +123,22 @@ def slip(printed: PrintedNumber, true: Fraction | float) -> str:
     if len(same) == len(digits) and len(wrong) == 1 and wrong[0] < len(same) - 1:
         return f"one wrong digit: {digits[wrong[0]]} for {same[wrong[0]]}"
     for places in (decimals, decimals + 1):
-        if (digit := dropped(right(places), digits)) is not None:
+        if (digit := _dropped(right(places), digits)) is not None:
             return f"a digit {digit} dropped"
     for places in (decimals, decimals - 1):
-        if len(digits) > 3 and (digit := dropped(digits, right(places))) is not None:
+        if len(digits) > 3 and (digit := _dropped(digits, right(places))) is not None:
             return f"an extra digit {digit}"
     return ""
 
 
-def _gap(a: Fraction | float, b: Fraction | float) -> float:
+def _gap(a: Real, b: Real) -> float:
     """It only ranks findings, so one beyond doubles counts as the largest double."""
     if isinstance(a, float) or isinstance(b, float):
         return math.inf
     return float(min(abs(a - b), Fraction(sys.float_info.max)))
 
 
-def judge(
-    printed: PrintedNumber, true: Fraction | float, quantity: str, at: dict[str, Any]
-) -> Finding | None:
+def judge(printed: PrintedNumber, true: Real, quantity: str, at: Inputs) -> Finding | None:
     """None if the printed number is right."""
     verdict = printed.verdict(true)
     if verdict == "confirmed":
@@ -160,7 +149,7 @@ def judge(
         at,
         quantity,
         printed.text,
-        like(printed, true),
+        written_like(printed, true),
         slip(printed, true),
         more,
         gap=_gap(true, printed.value),

@@ -1,0 +1,230 @@
+"""What `symbolic.every_size` adds to an audit: proofs for all sizes, and the right formulas.
+
+An equation is proved by comparing it with the model's balance equation, with the sizes as symbols.
+A formula is first tried as an identity that holds whatever the distribution is, and then against
+the model's general solution.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias, TypeVar
+
+from ergodica.audit import deadline
+from ergodica.audit.evidence.premises import Premises, conjuncts_of
+from ergodica.audit.verdicts import Derived
+from ergodica.files.claims import Claim
+from ergodica.symbolic.deciding.integers import slots_of
+from ergodica.symbolic.deciding.sizes import Sizes
+from ergodica.symbolic.errors import ErgodicaError
+from ergodica.symbolic.every_size.derive.cover import one_level, solution_of
+from ergodica.symbolic.every_size.equations import general_equations
+from ergodica.symbolic.every_size.measures import as_sums
+from ergodica.symbolic.every_size.prove.prover import (
+    NoProof,
+    prove_equation,
+    prove_identity,
+    prove_statement,
+)
+from ergodica.symbolic.every_size.system.samples import check_states, small_samples
+from ergodica.symbolic.every_size.system.solution import Case, GeneralSolution
+from ergodica.symbolic.every_size.system.system import System, all_levels
+from ergodica.symbolic.every_size.terms.context import BeyondMethod, Point, Split
+from ergodica.symbolic.language import tree
+from ergodica.symbolic.language.tree import Expr, is_probability
+from ergodica.symbolic.markov.chain import State
+from ergodica.symbolic.model.evaluate import Evaluator
+from ergodica.symbolic.model.indices import Indices
+
+T = TypeVar("T")
+
+# Given the assumptions, and new names for the claim's indices, it returns a point in each case of
+# its proof, or raises `NoProof`.
+_Prove: TypeAlias = Callable[[list[Expr], dict[str, Expr]], list[Point]]
+
+_TIME_SHARE = 0.6  # of a claim's time that the prover may use; the rest is for `all_rates`
+_STATE_CHECKS = 40  # small sizes at which the states for every size are compared with the chain's
+
+
+@dataclass(frozen=True)
+class ProofAttempt:
+    """It succeeded unless there is a `failure`, which says why not.
+
+    `provisos` are what it assumes beyond the model. `witnesses` are sizes to try in numbers: one in
+    each of its cases and one that each proviso leaves out, or else one at which it failed.
+    """
+
+    failure: str = ""
+    provisos: Sequence[Expr] = ()
+    witnesses: Sequence[Sizes] = ()
+
+
+class GeneralResults:
+    """The results for every size about one claim's model.
+
+    They take long, so each is made once for all the claims of a paper that have the same model.
+    """
+
+    def __init__(self, claim: Claim, premises: Premises) -> None:
+        self._shared = claim.shared
+        self._premises = premises
+        self._model = premises.model
+
+    @cached_property
+    def _negative(self) -> list[str]:
+        """The sizes and parameters that the claim's own assumptions let be below 0."""
+        allowed = self._premises.chooser.allowed
+        slots = [slot for name in self._model.sizes for slot in slots_of(self._model, name)]
+        return sorted([*filter(allowed.may_be_negative, slots), *self._premises.signed])
+
+    def _once(self, name: str, make: Callable[[], T]) -> T:
+        """A failure is remembered too, and raised again as `BeyondMethod`."""
+        model, assumed = self._model, conjuncts_of(self._model.assume)
+        text = repr((model.sizes, model.settings, model.define, assumed, self._negative))
+        key = (name, *self._premises.abstract, text, model.fixed)
+        if key not in self._shared:
+            try:
+                self._shared[key] = make()
+            except ErgodicaError as error:
+                self._shared[key] = BeyondMethod(error.message)
+        if isinstance(self._shared[key], BeyondMethod):
+            raise self._shared[key]
+        return self._shared[key]
+
+    def _one_level(self) -> System:
+        """The model with one state variable as the symbolic level, as the deriver needs it."""
+
+        def make() -> System:
+            system = one_level(self._model, self._premises.abstract, self._negative)
+            if unset := system.fixed.keys() - self._model.fixed:
+                names = " and ".join(sorted(unset))
+                raise BeyondMethod(f"the distribution is not known for every {names}")
+            return system
+
+        return self._once("one level", make)
+
+    def _solution(self) -> GeneralSolution:
+        return self._once("solution", lambda: solution_of(self._one_level()))
+
+    def _all_levels(self) -> System:
+        """The model with a level for every state variable whose range grows with the sizes."""
+
+        def make() -> System:
+            system = all_levels(self._model, self._premises.abstract, self._negative)
+            check_states(system, small_samples(system, [])[:_STATE_CHECKS])
+            return system
+
+        return self._once("all levels", make)
+
+    def _attempt(
+        self,
+        indices: Indices,
+        system_of: Callable[[], System],
+        prove: _Prove,
+        needs_positive_rates: bool,
+    ) -> ProofAttempt:
+        # An index that is named like a state variable must not be taken for it.
+        renamed = {name: tree.name(f"{name}'") for name in indices.names}
+        given = [*self._premises.conditions, tree.substitute(indices.condition, renamed)]
+        seconds = _TIME_SHARE * deadline.seconds_left()
+        try:
+            with deadline.within(seconds, "the prover ran out of time"):
+                system = system_of()
+                points = list(prove(given, renamed))
+                left_out = list(system.left_out(*system.conditions(given, system.assumed)))
+                provisos = list(system.provisos) if needs_positive_rates else []
+        except NoProof as error:
+            witnesses = [system.sizes_at(error.point)] if error.point else []
+            return ProofAttempt(error.message, witnesses=witnesses)
+        except ErgodicaError as error:
+            return ProofAttempt(error.message)
+        except Exception as error:  # the claim can still be decided at fixed sizes
+            fault = type(error).__name__
+            return ProofAttempt(f"the prover failed, through a fault of Ergodica's ({fault})")
+        for proviso, point in left_out:
+            provisos.append(proviso)
+            points.append(point)
+        return ProofAttempt("", provisos, [system.sizes_at(point) for point in points])
+
+    def attempt_formula(self, statement: Expr, indices: Indices) -> ProofAttempt:
+        def prove(given: list[Expr], renamed: dict[str, Expr]) -> list[Point]:
+            with suppress(BeyondMethod, Split):
+                return prove_identity(self._one_level(), statement, given, renamed)
+            return prove_statement(self._solution(), statement, given, renamed)
+
+        return self._attempt(indices, self._one_level, prove, needs_positive_rates=True)
+
+    def attempt_equation(
+        self, net: Expr, state: Expr, indices: Indices, signed: bool
+    ) -> ProofAttempt:
+        """That `net` is the flow into `state` less the flow out; or minus that, unless `signed`."""
+
+        def prove(given: list[Expr], renamed: dict[str, Expr]) -> list[Point]:
+            return prove_equation(self._all_levels(), net, state, signed, given, renamed)
+
+        return self._attempt(indices, self._all_levels, prove, needs_positive_rates=False)
+
+    def equations_of(self, places: Sequence[tuple[Mapping[str, object], State]]) -> list[Derived]:
+        """The general balance equations that cover some states, each given with its sizes."""
+        found: list[Derived] = []
+        with suppress(ErgodicaError):
+            every = self._once("equations", lambda: general_equations(self._all_levels(), False))
+            for sizes, state in places:
+                evaluator = Evaluator(self._model)
+                evaluator.constants.update(sizes)
+                for equation in every:
+                    where = tree.both(equation.region, equation.case)
+                    line = Derived(tree.compare(equation.outflow, "==", equation.inflow), where)
+                    if line not in found and evaluator.decide(where, evaluator.state(state)):
+                        found.append(line)
+        return found
+
+    def formula_of(self, places: Sequence[tuple[Mapping[str, object], Expr]]) -> list[Derived]:
+        """The right formula for a state's probability or a measure; nothing if none is known.
+
+        Each of `places` is some sizes and the quantity that is wanted there. The one that lies in
+        the earliest case of the general solution is taken, as the main case comes first.
+        """
+        with suppress(ErgodicaError):
+            solution = self._solution()
+            for case in solution.cases:
+                for sizes, wanted in places:
+                    if solution.case_at(sizes) is case:
+                        return _formula_in(solution.system, case, sizes, wanted)
+        return []
+
+
+def _formula_in(
+    system: System, case: Case, sizes: Mapping[str, object], wanted: Expr
+) -> list[Derived]:
+    """A measure is given as sums, and a probability by the piece of `case` that has its state."""
+    assumed = system.domain.stated(case.literals)
+    if not is_probability(wanted) or tree.free_names(wanted) != {"P"}:
+        sums = as_sums(case, wanted)
+        return [] if sums == wanted else [Derived(tree.compare(wanted, "==", sums), assumed)]
+    phase, (level,) = system.split_state([Evaluator().integer(arg) for arg in wanted.args])
+    point = system.point_of(sizes)
+    for piece in case.pieces:
+        if piece.phase == phase and piece.low.at(point) <= level <= piece.high.at(point):
+            formula = tree.compare(case.left(piece), "==", piece.formula)
+            where = tree.both(case.region(piece), assumed)
+            return [Derived(formula, where), *_definitions_in(piece.formula, case)]
+    return []
+
+
+def _definitions_in(formula: Expr, case: Case) -> Iterator[Derived]:
+    """The definitions of `case` that `formula` uses, itself or through other definitions."""
+    needed = tree.free_names(formula)
+    for _ in range(2):  # twice, in case a definition uses a later one
+        for name in reversed(case.define):
+            if name in needed:
+                needed |= tree.free_names(case.define[name].body)
+    for name, definition in case.define.items():
+        if name in needed:
+            head = tree.name(name)
+            if definition.arguments is not None:
+                head = tree.call(name, *map(tree.name, definition.arguments))
+            yield Derived(tree.compare(head, "==", definition.body))

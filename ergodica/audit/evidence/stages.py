@@ -1,0 +1,134 @@
+"""The stages through which a claim about every size goes.
+
+1. *Numbers.* Every instance is evaluated in exact numbers, at each of the claim's `Trials`.
+2. *Few sizes.* If the trials have all the sizes that the claim is about, it is decided for all
+   rates at each of them (`all_rates`). If it holds at all of them, it is **proved**.
+3. *Proof.* If the kind of claim has a prover, that tries it for all sizes (`proofs`). Whether it
+   succeeds or fails, the prover names some sizes as *witnesses*, and these are tried in numbers as
+   in stage 1, which checks the prover too. If the proof stands, the claim is **proved**.
+4. *All rates.* Otherwise the claim is decided for all rates at each size tried, as far as time and
+   the size of the polynomials allow. It is then **confirmed**, unless no instance of it was found
+   or there is a doubt (see `conclusions`); then it is **undecided**.
+
+The claim is **refuted** as soon as it fails at a trial in exact numbers, at whichever stage, and in
+no other way. A proof that fails, or algebra that says "false", only suggests where to try.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from ergodica.audit import provisional
+from ergodica.audit.evidence.all_rates import Decider, Decision
+from ergodica.audit.evidence.conclusions import Evidence, SizeResult
+from ergodica.audit.evidence.criterion import Criterion, Tally
+from ergodica.audit.evidence.premises import Trials
+from ergodica.audit.evidence.proofs import ProofAttempt
+from ergodica.audit.verdicts import Outcome
+from ergodica.symbolic.deciding.choosing import MANY_STATES, Choice
+from ergodica.symbolic.deciding.sizes import entries_of
+from ergodica.symbolic.errors import OutOfTime
+from ergodica.symbolic.language import tree
+from ergodica.symbolic.language.printers.text import to_text
+from ergodica.symbolic.model import sampling
+
+# The most terms of a polynomial. More are allowed if the claim is about only one choice of sizes,
+# since that has all the time to itself, and deciding it is a proof.
+_FEW_TERMS, _MANY_TERMS = 2500, 60_000
+
+# Extreme rates cost many more chains. Of the sizes that are not decided, they are tried only at the
+# first few, which give the smallest counterexample, and at the last few, which are the largest.
+_THOROUGH_FIRST, _THOROUGH_LAST = 5, 4
+
+
+def weigh(
+    trials: Trials, criterion: Criterion, prove: Callable[[], ProofAttempt] | None = None
+) -> Outcome | None:
+    """The outcome of a claim that is not false, or None if it is.
+
+    In that case `criterion` fails at one of `trials`, and the caller makes the findings of it.
+    """
+    outcome = _Stages(trials, criterion).run(prove)
+    if outcome is None:
+        provisional.record(Outcome("undecided", "it seems false, but no finding was made of that"))
+    return outcome
+
+
+class _Stages:
+    def __init__(self, trials: Trials, criterion: Criterion) -> None:
+        self._trials = trials
+        self._criterion = criterion
+        self._decisions: dict[tuple[int, ...], Decision] = {}  # by `entries_of` the sizes
+        self._why_not_reached = "its check ended early"  # said of the sizes with no decision
+
+    def run(self, prove: Callable[[], ProofAttempt] | None) -> Outcome | None:
+        trials, criterion = self._trials, self._criterion
+        if any(map(criterion.fails, trials)):
+            return None
+        provisional.record(self._evidence().short_of_proof())
+
+        if trials.complete:
+            if not self._survives_all_rates():
+                return None
+            if outcome := self._evidence().proved_at_each_size():
+                return outcome
+
+        not_proved = ""
+        # A claim with no instance at all would have an empty proof.
+        if prove is not None and (criterion.has_instances or self._evidence().doubt()):
+            attempt = prove()
+            witnesses = [Choice(sizes, MANY_STATES) for sizes in attempt.witnesses]
+            if any(map(criterion.fails, trials.add_sizes(witnesses))):
+                return None
+            not_proved = attempt.failure or self._unmet_provisos(attempt)
+            if not not_proved:
+                return self._evidence().proved_for_all_sizes(attempt)
+            provisional.record(self._evidence().short_of_proof(not_proved))
+
+        if not self._survives_all_rates():
+            return None
+        return self._evidence().short_of_proof(not_proved)
+
+    def _unmet_provisos(self, attempt: ProofAttempt) -> str:
+        """A proof does not count if it assumes something that holds at none of the trials."""
+        models = [trial.chain.model for trial in self._trials]
+        if not models or any(sampling.holds(model, attempt.provisos) for model in models):
+            return ""
+        return f"the prover needs {to_text(tree.both(*attempt.provisos))}"
+
+    def _survives_all_rates(self) -> bool:
+        """Decide each size that has no decision yet. A counterexample is added to the trials."""
+        trials = self._trials
+        terms = _MANY_TERMS if trials.complete and len(trials.choices) == 1 else _FEW_TERMS
+        each_size = [sized for sized in trials.each_size() if not sized.too_large]
+        undecided = 0
+        for position, sized in enumerate(each_size):
+            if (key := entries_of(sized.sizes)) in self._decisions:
+                continue
+            thorough = undecided < _THOROUGH_FIRST or position >= len(each_size) - _THOROUGH_LAST
+            decider = Decider(trials.premises, sized, self._criterion, terms, thorough)
+            try:
+                decision = decider.decide()
+            except OutOfTime as error:
+                self._why_not_reached = error.message
+                break
+            if decision.counterexample is not None:
+                trials.add(decision.counterexample)
+                return False
+            held_in_numbers = self._criterion.tallies.get(key, Tally()).instances
+            if held_in_numbers and not (decision.instances or decision.reason):
+                decision.reason = "it has an instance only where a rate is 0"
+            self._decisions[key] = decision
+            if decision.reason:
+                undecided += 1
+        return True
+
+    def _evidence(self) -> Evidence:
+        """What is known at this moment."""
+        premises, results = self._trials.premises, []
+        for choice in self._trials.choices:
+            key = entries_of(choice.sizes)
+            tally = self._criterion.tallies.get(key, Tally())
+            decision = self._decisions.get(key, Decision(reason=self._why_not_reached))
+            results.append(SizeResult(choice, premises.at(choice), tally, decision))
+        return Evidence(premises, results, self._criterion.verb)

@@ -1,0 +1,82 @@
+"""A printed table of the steps of Newton's method.
+
+The first row is the start. Each later row is compared with the point after that many plain Newton
+steps with exact derivatives, and with the measures there.
+"""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import replace
+from fractions import Fraction
+
+from ergodica.audit.numbers.optima import digits_for, ranges_of, search_job
+from ergodica.audit.numbers.printed import judge, read_printed
+from ergodica.audit.numbers.rows import ITERATION_HEADINGS, rows_of, table_of, with_columns
+from ergodica.audit.numbers.tables import judge_cells, outcome_of
+from ergodica.audit.verdicts import Finding, Outcome
+from ergodica.files.claims import Claim
+from ergodica.numeric.optimize.plain import NoStepError
+from ergodica.running.searching import Job
+from ergodica.symbolic.errors import InputError, Place
+from ergodica.symbolic.language.names import canonical
+
+_MOST_ITERATIONS = 1000  # a larger number is taken for a mistake in the table
+
+
+def _newton_points(job: Job, count: int, digits: int) -> tuple[list[dict[str, Fraction]], str]:
+    """The start and up to `count` plain Newton steps, and why there are no more."""
+    search, points = job.search({}), []
+    try:
+        for x, _ in itertools.islice(search.iterates(digits), count + 1):
+            points.append(search.settler.named(x))
+    except NoStepError as error:
+        return points, f"Newton's method cannot go on from iteration {len(points) - 1}: {error}"
+    return points, ""
+
+
+def check_iterations(claim: Claim) -> Outcome:
+    model, table = claim.given()[0], table_of(claim, "iterations")
+    names = [r.name for r in ranges_of(claim, model)]
+    varied = [h for h in table.header if canonical(h) in names]
+    counter = next((h for h in table.header if h in ITERATION_HEADINGS), None)
+    if counter is None or len(varied) < len(names):
+        raise InputError(
+            f"the table needs the columns iteration, {', '.join(names)}", Place(table.file)
+        )
+    rows = rows_of(
+        model, with_columns(table, [h for h in table.header if h != counter]), keep_empty=True
+    )
+    job, discrete = search_job(claim, rows[0].model, ranges_of(claim, rows[0].model))
+    if discrete:
+        raise InputError("Newton's method varies parameters over intervals only", claim.at("over"))
+    numbers, stated = [], []
+    for line, cells in table.rows:
+        cell = dict(zip(table.header, cells, strict=True))
+        number = read_printed(cell[counter], table.place(line, counter)).value
+        if number not in range(_MOST_ITERATIONS):
+            raise InputError(
+                "iterations are numbered 0, 1, 2 and so on", table.place(line, counter)
+            )
+        numbers.append(int(number))
+        stated.append({h: read_printed(cell[h], table.place(line, h)) for h in varied})
+    every = [
+        *(c for own in stated for c in own.values()),
+        *(c for r in rows for _, c in r.cells.values()),
+    ]
+    points, trouble = _newton_points(job, max(numbers) - numbers[0], digits_for(every))
+    findings: list[Finding] = []
+    count = 0
+    for row, number, own in zip(rows, numbers, stated, strict=True):
+        if number < numbers[0]:
+            raise InputError("the first row must be the start", row.place)
+        if number - numbers[0] >= len(points):
+            continue
+        point, at = points[number - numbers[0]], {"iteration": number}
+        for heading, shown in own.items():
+            if finding := judge(shown, point[canonical(heading)], heading, at):
+                findings.append(replace(finding, cell=(row.line, heading)))
+        findings += judge_cells(replace(row, model=row.model.set(point), inputs=at))
+        count += len(row.cells) + len(varied)
+    detail = f"{count - len(findings)} of {count} cells match Newton's steps with exact derivatives"
+    return outcome_of(table, detail, findings, [trouble] if trouble else [])

@@ -1,0 +1,19 @@
+"""The kinds of claim that are about every size and every rate.
+
+Each kind reads its claim, puts it as a `Criterion` to the stages of `audit.evidence`, and makes
+findings of the counterexample if there is one.
+
+    formulas           comparisons of measures, and the two variants below
+    formula_criterion    when an instance of a formula holds, fails or is in doubt
+    generator_entries    the variant whose left side is an entry of the generator
+    special_cases        the variant that takes a limit, or compares with another model
+    refutations          what is said of a false formula
+    formula_repairs      which edits make it true
+
+    equations          a balance equation, compared with the derived one term by term
+    systems            a set of such equations, as a whole
+    printed_equations    an equation, read as a coefficient for each probability
+
+    reading            the keys of a claim that these kinds share
+    edits              the small edits that might undo a slip
+"""

@@ -1,0 +1,210 @@
+"""A printed balance equation, read as a coefficient for each probability.
+
+The balance of state s is sum over r of Q[r, s] P[r] = 0, or = dP[s]/dt. A paper may move terms to
+either side, and need not say which state is s. So both are worked out here, from the signs.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Generic, TypeAlias, TypeVar
+
+from ergodica.audit.evidence.premises import assumptions_of
+from ergodica.audit.evidence.trials import AnyTrial, IndexValues, RegionTrial, Trial, sign_of
+from ergodica.audit.number_texts import Computed
+from ergodica.audit.statements.reading import indices_of, state_of, statement_of
+from ergodica.files.claims import Claim
+from ergodica.symbolic import progress
+from ergodica.symbolic.algebra import circuit, derivatives
+from ergodica.symbolic.algebra.arithmetic import substituted
+from ergodica.symbolic.algebra.circuit import Node
+from ergodica.symbolic.deciding.unknowns import NotDecided
+from ergodica.symbolic.errors import InputError
+from ergodica.symbolic.language import tree
+from ergodica.symbolic.language.tree import Expr, is_probability
+from ergodica.symbolic.markov.chain import State
+from ergodica.symbolic.model.evaluate import Env, Evaluator, compiled, known_integer
+
+# The left side `dP[0, n]/dt` or `P'[0, n]`, which the language of expressions does not have.
+_DERIVATIVE = re.compile(r"\s*(?:d\s*(P\[[^]]*\])\s*/\s*dt_?|P'(\[[^]]*\]))\s*(?===)")
+NO_STATE = "it is not known which state it is the balance of"
+
+Coefficients: TypeAlias = dict[State, Computed]
+TrialT = TypeVar("TrialT", bound=AnyTrial, covariant=True)
+
+
+def known_sign(value: Computed) -> int:
+    """The sign of `value`, or 0 if that is not known."""
+    return sign if isinstance(sign := sign_of(value, 0), int) else 0
+
+
+def terms_of(expr: Expr, sign: int = 1) -> Iterator[tuple[int, Expr]]:
+    """The terms of a sum, and of the sums within it, each with its sign."""
+    if expr.op == "add":
+        for arg in expr.args:
+            yield from terms_of(arg, sign)
+    elif expr.op == "neg":
+        yield from terms_of(expr.args[0], -sign)
+    elif expr != tree.ZERO:
+        yield sign, expr
+
+
+def coefficients_of(expr: Expr, evaluator: Evaluator, env: IndexValues) -> Coefficients:
+    """The coefficient of each probability in `expr`, which must be linear in them.
+
+    Each probability is made a symbol, and its coefficient is the derivative by that symbol.
+    """
+    marks: dict[Node, State] = {}
+
+    def mark(call: Expr, inner: Env) -> Node:
+        if not is_probability(call):
+            raise InputError(
+                "a balance equation has only P[...] in it; state this as a formula", call.place
+            )
+        state = tuple(known_integer(compiled(arg)(evaluator, inner), arg) for arg in call.args)
+        marks[node := circuit.symbol(f"P{list(state)}")] = state
+        return node
+
+    saved, evaluator.measure = evaluator.measure, mark
+    try:
+        value = evaluator.value(expr, env)
+    finally:
+        evaluator.measure = saved
+    slopes = [derivatives.forward([value], node.label)[0] for node in marks]
+    constant = substituted([value], {node.label: 0 for node in marks})[0]
+    if constant != 0 or any(node in marks for node in circuit.ordered(slopes)):
+        raise InputError(
+            "each term of a balance equation is a rate times one P[...]; state this as a formula",
+            expr.place,
+        )
+    return dict(zip(marks.values(), slopes, strict=True))
+
+
+def derived_coefficients(trial: AnyTrial, state: State) -> Coefficients:
+    """Those of the flow into `state` less the flow out, which is its column of the generator."""
+    chain, k = trial.chain, trial.chain.index[state]
+    inflow = {chain.states[i]: chain.rows[i][k] for i in trial.sources[k]}
+    return {**inflow, state: -circuit.total(chain.rows[k].values())} if chain.rows[k] else inflow
+
+
+@dataclass(frozen=True)
+class EquationInstance(Generic[TrialT]):
+    """A printed equation at some values of its indices, taken as the balance of `state`."""
+
+    trial: TrialT
+    env: IndexValues
+    state: State
+    coefficients: Coefficients  # the printed ones, times `orientation`
+    orientation: int  # 1 or -1, so that they read as the flow in less the flow out
+
+    def wrong_states(self) -> list[State]:
+        """The states that occur, and whose coefficient is not the derived one."""
+        trial, printed = self.trial, self.coefficients
+        derived = derived_coefficients(trial, self.state) if self.state in trial.chain.index else {}
+        states = [s for s in {**printed, **derived} if s in trial.chain.index]
+        return [s for s in states if not trial.equal(printed.get(s, 0), derived.get(s, 0))]
+
+
+def _state_at(probability: Expr, trial: AnyTrial, env: IndexValues) -> State:
+    return tuple(trial.chain.evaluator.integer(arg, env) for arg in probability.args)
+
+
+class PrintedEquation:
+    """The equation of one claim.
+
+    statement  left == right; for a differential equation the left is P[...] without its d/dt
+    shown      the same for display, with the d/dt
+    net        the right side less the left; for a differential equation, just the right side
+    state      the P[...] of which it is the balance; if not given, None until the first instance
+    """
+
+    def __init__(self, claim: Claim) -> None:
+        self.claim = claim
+        self.indices = indices_of(claim)
+        text = claim.text("equation")
+        derivative = _DERIVATIVE.match(text)
+        self.differential = derivative is not None
+        self.state = state_of(claim, "state", self.indices) if "state" in claim.fields else None
+        if derivative:  # the padding keeps the columns that an error would name
+            left = (derivative[1] or "P" + derivative[2]).ljust(derivative.end())
+            text = left + text[derivative.end() :]
+            claim = replace(claim, fields={**claim.fields, "equation": text})
+        self.statement = statement_of(claim, "equation", self.indices)
+        if not tree.is_equation(self.statement):
+            raise InputError(
+                "write the equation as left == right, or as dP[...]/dt == right",
+                claim.at("equation"),
+            )
+        left_side, right_side = self.statement.args
+        if self.differential:
+            self.net, self.state = right_side, left_side
+            self.shown = tree.compare(tree.call("ddt", left_side), "==", right_side)
+        else:
+            self.net, self.shown = Expr("add", [right_side, tree.neg(left_side)]), self.statement
+        self.assume = assumptions_of(claim)
+        if self.state is None and not any(map(is_probability, self.net.walk())):
+            raise InputError(
+                "a balance equation has probabilities P[...] in it", claim.at("equation")
+            )
+
+    def _guess_state(self, printed: Coefficients, trial: Trial, env: IndexValues) -> Expr:
+        """The equation's own state is the one whose coefficient's sign is unlike the others'."""
+        written = [
+            node
+            for node in self.statement.walk()
+            if is_probability(node)
+            and tree.free_names(node) <= {"P", *env, *trial.chain.model.scope.kinds}
+        ]
+        if not written:
+            raise InputError(
+                'say which state this is the balance of, as in state = "1, n"', self.claim.place
+            )
+        states = [_state_at(node, trial, env) for node in written]
+        signs = [known_sign(printed.get(state, 0)) for state in states]
+
+        def objections(k: int) -> tuple[bool, bool, bool, int]:
+            """Against taking the k-th probability as the equation's own, the gravest first."""
+            return (
+                signs[k] == 0,
+                signs.count(signs[k]) > 1,
+                states[k] not in trial.chain.index,
+                len(self._best_reading(trial, env, states[k], printed).wrong_states()),
+            )
+
+        return written[min(range(len(written)), key=objections)]
+
+    def _oriented(self, instance: EquationInstance[TrialT]) -> list[EquationInstance[TrialT]]:
+        """A stationary equation may have the flow in on either side."""
+        if self.differential:
+            return [instance]
+        negated = {state: value * -1 for state, value in instance.coefficients.items()}
+        return [instance, replace(instance, coefficients=negated, orientation=-1)]
+
+    def _best_reading(
+        self, trial: Trial, env: IndexValues, state: State, printed: Coefficients
+    ) -> EquationInstance[Trial]:
+        """That with fewer wrong terms, or else that in which the state's own term is negative."""
+        readings = self._oriented(EquationInstance(trial, env, state, printed, 1))
+        if len(readings) == 1:
+            return readings[0]
+        return min(
+            readings,
+            key=lambda x: (len(x.wrong_states()), known_sign(x.coefficients.get(state, 0))),
+        )
+
+    def instances(self, trial: Trial) -> Iterator[EquationInstance[Trial]]:
+        for env in self.indices.values(trial.chain.evaluator):
+            progress.report("comparing terms", 0)
+            printed = coefficients_of(self.net, trial.chain.evaluator, env)
+            self.state = self.state or self._guess_state(printed, trial, env)
+            yield self._best_reading(trial, env, _state_at(self.state, trial, env), printed)
+
+    def readings(self, trial: RegionTrial, env: IndexValues) -> list[EquationInstance[RegionTrial]]:
+        """Each way round in which one instance may be meant, for all the rates of a region."""
+        if self.state is None:
+            raise NotDecided(NO_STATE)
+        printed = coefficients_of(self.net, trial.chain.evaluator, env)
+        state = _state_at(self.state, trial, env)
+        return self._oriented(EquationInstance(trial, env, state, printed, 1))

@@ -1,0 +1,202 @@
+"""A whole printed system of equations: is it that of a Markov chain on the model's states?
+
+It is if each state has exactly one equation, and if probability is conserved: the coefficients of
+each P[...], over all the equations, sum to 0. Whether the rates are the model's is left to the
+claims for the single equations. There is no prover for systems, so one is proved only if it is
+about few sizes.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from ergodica.audit.evidence.criterion import Criterion
+from ergodica.audit.evidence.premises import trials_for
+from ergodica.audit.evidence.stages import weigh
+from ergodica.audit.evidence.trials import AnyTrial, IndexValues, RegionTrial, Trial
+from ergodica.audit.number_texts import value_texts
+from ergodica.audit.statements.printed_equations import (
+    Coefficients,
+    EquationInstance,
+    PrintedEquation,
+)
+from ergodica.audit.verdicts import Finding, Outcome
+from ergodica.files.claims import Claim
+from ergodica.numeric.chains.vectors import double
+from ergodica.running import request
+from ergodica.symbolic.errors import unknown
+from ergodica.symbolic.fixed_size.balance import probability
+from ergodica.symbolic.language import tree
+from ergodica.symbolic.language.printers.text import to_text
+from ergodica.symbolic.language.tree import Expr
+from ergodica.symbolic.markov.chain import State
+from ergodica.symbolic.model import checked, sampling
+
+_LISTED = 8  # states that a finding names in its text; its JSON has them all
+_DENSE = 300  # states up to which a dense matrix exponential is quick
+
+_Instances: TypeAlias = Sequence[EquationInstance[AnyTrial]]
+
+# What may be wrong with a system: each fault's name in the JSON, and the states that it concerns.
+_Fault: TypeAlias = Literal["conservation", "no equation", "two equations", "no such state"]
+_STATES_OF: dict[_Fault, str] = {
+    "conservation": "the states at which probability is not conserved",
+    "no equation": "the states without an equation",
+    "two equations": "the states with differing equations",
+    "no such state": "the states mentioned that do not occur",
+}
+
+
+def _listed(states: Iterable[State]) -> str:
+    names = [to_text(probability(state)) for state in sorted(states)]
+    rest = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
+    return ", ".join(names[:_LISTED]) + rest
+
+
+def _total_at_time_one(instances: _Instances, start: State) -> str:
+    """A remark on the total probability at t = 1, by the printed differential equations."""
+    from scipy import linalg
+
+    states = [instance.state for instance in instances]
+    if len(set(states)) < len(states) or start not in states or len(states) > _DENSE:
+        return ""
+    matrix = np.array([[double(x.coefficients.get(s, 0)) for s in states] for x in instances])
+    total = linalg.expm(matrix)[:, states.index(start)].sum()
+    return f"; by these equations the probabilities sum to {total:.3g} at t = 1"
+
+
+def _distinct(instances: _Instances, trial: AnyTrial) -> _Instances:
+    """Ranges that overlap may give one equation twice."""
+
+    def same(a: Coefficients, b: Coefficients) -> bool:
+        return all(trial.equal(a.get(state, 0), b.get(state, 0)) for state in {**a, **b})
+
+    by_state: dict[State, list[EquationInstance[AnyTrial]]] = {}
+    for new in instances:
+        known = by_state.setdefault(new.state, [])
+        if not any(same(new.coefficients, old.coefficients) for old in known):
+            known.append(new)
+    return [instance for known in by_state.values() for instance in known]
+
+
+def _leaks(distinct: _Instances, trial: AnyTrial) -> Coefficients:
+    """The sum of each probability's coefficients over all the equations, where it is not 0."""
+    sums: Coefficients = {x.state: 0 for x in distinct if x.state in trial.chain.index}
+    for instance in distinct:
+        for state in instance.coefficients.keys() & sums.keys():
+            sums[state] = sums[state] + instance.coefficients[state]
+    return {state: total for state, total in sums.items() if not trial.equal(total, 0)}
+
+
+def _findings(equations: list[PrintedEquation], trial: Trial) -> list[Finding]:
+    """One for each fault that the system has in this trial."""
+    chain = trial.chain
+    applying = (x for x in equations if sampling.holds(chain.model, x.assume))
+    instances = [instance for equation in applying for instance in equation.instances(trial)]
+    distinct = _distinct(instances, trial)
+    counts, leaks = Counter(instance.state for instance in distinct), _leaks(distinct, trial)
+    mentioned = {instance.state for instance in instances}
+    mentioned |= {state for x in instances for state, c in x.coefficients.items() if c != 0}
+    faulty: dict[_Fault, Collection[State]] = {
+        "conservation": leaks,
+        "no equation": [state for state in chain.states if counts[state] == 0],
+        "two equations": [state for state in chain.states if counts[state] > 1],
+        "no such state": mentioned - chain.index.keys(),
+    }
+    findings = []
+    for fault, states in faulty.items():
+        if not states:
+            continue
+        how = ""
+        if fault == "conservation":
+            name, total = to_text(probability(min(leaks))), value_texts(leaks[min(leaks)])[1]
+            how = f"the coefficients of {name} sum to {total}, not 0"
+            if all(equation.differential for equation in equations):
+                how += _total_at_time_one(distinct, chain.states[0])
+        at, quantity = dict(chain.model.sizes), _STATES_OF[fault]
+        more = {"fault": fault, "states": [list(state) for state in sorted(states)]}
+        findings.append(Finding("refuted", at, quantity, _listed(states), "none", how, more))
+    return findings
+
+
+class _SystemCriterion(Criterion):
+    """The whole system is one instance. `findings` are those of the first trial that failed."""
+
+    verb = "conserves probability and has one equation for each state,"
+
+    def __init__(self, equations: list[PrintedEquation]) -> None:
+        super().__init__()
+        self._equations = equations
+        self.findings: list[Finding] = []
+        self.stray_states = ""  # some that are mentioned but do not occur
+
+    def fails(self, trial: Trial) -> bool:
+        self.count(trial)
+        findings = _findings(self._equations, trial)
+        # The probability of a state that does not occur is 0, so mentioning one does no harm.
+        if any(finding.more["fault"] != "no such state" for finding in findings):
+            self.findings = self.findings or findings
+            return True
+        if findings and not self.stray_states:
+            self.stray_states = findings[0].printed
+        return False
+
+    def instances(self, trial: RegionTrial) -> Iterable[IndexValues]:
+        return [{}]
+
+    def holds(self, trial: RegionTrial, env: IndexValues) -> bool:
+        evaluator, instances = trial.chain.evaluator, []
+        for equation in self._equations:
+            if all(map(evaluator.decide, equation.assume)):
+                for own in equation.indices.values(evaluator):
+                    readings = equation.readings(trial, own)
+                    instances.append(min(readings, key=lambda x: len(x.wrong_states())))
+        trial.against.clear()  # those comparisons only chose the readings
+        distinct = _distinct(instances, trial)
+        states = [instance.state for instance in distinct if instance.state in trial.chain.index]
+        return sorted(states) == sorted(trial.chain.states) and not _leaks(distinct, trial)
+
+
+def _equations_of(claim: Claim) -> list[PrintedEquation]:
+    place = claim.at("system")
+    labels = [checked.string(label, place) for label in request.flat([claim.fields["system"]])]
+    known = {x.label: x for x in claim.shared["claims"] if x.fields.keys() & {"equation", "state"}}
+    for label in labels:
+        if label not in known:
+            raise unknown("equation claim", label, known, place)
+    return [PrintedEquation(known[label]) for label in labels]
+
+
+def check_system(claim: Claim) -> Outcome:
+    """The findings are those at the model's own sizes if it has any there, else the smallest."""
+    equations = _equations_of(claim)
+    criterion = _SystemCriterion(equations)
+    trials = trials_for(claim, [_over_its_range(equation) for equation in equations])
+    own_sizes = (sized for sized in trials.each_size() if sized.sizes == trials.model.sizes)
+    fails_there = any(criterion.fails(trial) for sized in own_sizes for trial in sized.trials)
+    outcome = None if fails_there else weigh(trials, criterion)
+    if outcome is None:
+        leaks = any(finding.more["fault"] == "conservation" for finding in criterion.findings)
+        verb = "does not conserve" if leaks else "conserves"
+        return Outcome("refuted", f"as printed, the system {verb} probability", criterion.findings)
+    if stray := criterion.stray_states:
+        outcome.detail += (
+            f"; at some it mentions states that do not occur ({stray}), which count as 0"
+        )
+    elif outcome.holds:
+        outcome.detail += "; it mentions no other state"
+    return outcome
+
+
+def _over_its_range(equation: PrintedEquation) -> Expr:
+    """The equation as one sum, so that its thresholds can be found."""
+    whole = Expr(
+        "if", [tree.both(*equation.assume, equation.indices.condition), equation.net, tree.ZERO]
+    )
+    for name, ends in reversed(equation.indices.bounds.items()):
+        whole = Expr("sum", [whole, *ends], name)
+    return whole
