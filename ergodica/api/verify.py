@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Collection
 
-from ergodica.api.result import Keyed
+from ergodica.api.arguments import Texts
+from ergodica.api.result import JsonObject, Keyed
 from ergodica.audit.papers import TIMEOUT, PaperAudit, audit_papers
 from ergodica.files.models import PathLike, bundled
-from ergodica.running import request
+from ergodica.running.inputs import flat
 from ergodica.symbolic.errors import InputError, Place
 
 
@@ -24,9 +25,12 @@ class Audit(Keyed[PaperAudit]):
 
     @property
     def exit_status(self) -> int:
-        return 2 if self.errors else int(self._strict and self.refuted > 0)
+        """2 if a claim could not be read; else 1 if `strict` and a claim is refuted; else 0."""
+        if self.errors:
+            return 2
+        return 1 if self._strict and self.refuted else 0
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> JsonObject:
         return {"papers": [paper.to_json() for paper in self.papers]}
 
     def body(self) -> str:
@@ -39,10 +43,10 @@ class Audit(Keyed[PaperAudit]):
 
 
 def verify(
-    *papers: Any,
+    *papers: PathLike | Collection[PathLike],
     strict: bool = False,
     report: PathLike | None = None,
-    claim: Any = None,
+    claim: Texts | None = None,
     all: bool = False,
     timeout: float = TIMEOUT,
     jobs: int = 1,
@@ -59,7 +63,7 @@ def verify(
         from ergodica import reports
 
         reports.kind_of(report)
-    sources, labels = request.flat(papers) or list(bundled()), request.flat([claim or []])
+    sources, labels = flat(papers) or list(bundled()), flat([claim or []])
     audits = audit_papers(sources, labels, timeout, jobs, scheduler, whole=all or bool(labels))
     if report is not None:
         reports.write(audits, report)

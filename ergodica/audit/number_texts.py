@@ -9,27 +9,24 @@ from __future__ import annotations
 import math
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from ergodica.numeric.floats import right_digits
 from ergodica.symbolic.algebra import rationals
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, Infinite
 from ergodica.symbolic.algebra.circuit import Node
+from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.errors import UndefinedError
 from ergodica.symbolic.language.printers.text import fraction_text
 
 # A finite value is a `Fraction`. Only infinity and "no value" (NaN) are floats.
 Real: TypeAlias = Fraction | float
 
-# A value from the engine, whose type is known only at run time: a FLINT rational, a ball, the
-# circuit of an irrational number, a quotient of polynomials, `Infinite` or an `UndefinedError`.
-Computed: TypeAlias = Any
-
 _SHOWN_DIGITS = 10  # of a value in a counterexample
 _SHORT = 12  # an exact value with fewer characters is no longer than its rounding
 
 
-def to_real(value: Computed) -> Real:
+def to_real(value: AnyNumber) -> Real:
     """Convert a value whose digits are settled; a ball gives its midpoint."""
     if isinstance(value, Infinite | UndefinedError):
         return right_digits.to_float(value)
@@ -54,7 +51,7 @@ def significant(value: Real, digits: int) -> str:
     return fixed(value, digits - 1 - magnitude(value)) if value else "0"
 
 
-def value_texts(value: Computed, allow_fraction: bool = True) -> tuple[str, str]:
+def value_texts(value: AnyNumber, allow_fraction: bool = True) -> tuple[str, str]:
     """An exact value in full, for the JSON, and in a form that is short enough for a sentence."""
     if isinstance(value, UndefinedError):
         return "undefined", f"undefined ({value.message})"

@@ -29,9 +29,9 @@ from ergodica.audit.evidence.trials import (
     Trial,
     Unexpanded,
 )
-from ergodica.audit.number_texts import Computed
 from ergodica.symbolic import limits, progress
 from ergodica.symbolic.algebra.circuit import Node
+from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.deciding.chains import SPARES, RegionChain
 from ergodica.symbolic.deciding.inequalities import IrrationalPoint, LikelyPoint
 from ergodica.symbolic.deciding.regions import Region, by_cases
@@ -108,7 +108,7 @@ class Decider:
         self._try_points(self._sized.regions.everywhere(0))
         return self._decision
 
-    def _answer(self, chain: RegionChain, query: Node) -> Computed:
+    def _answer(self, chain: RegionChain, query: Node) -> AnyNumber:
         """Once a kind of answer is too large, it is not sought for chains with as many states."""
         unexpanded_from, key = self._premises.unexpanded_from, (query.label.kind, self._terms)
         if chain.has_answered(query) or len(chain.states) < unexpanded_from.get(key, math.inf):

@@ -16,12 +16,12 @@ from functools import partial
 from typing import TypeAlias
 
 from ergodica.audit.evidence.trials import Origin, Trial
-from ergodica.audit.number_texts import Computed
 from ergodica.files.claims import Claim
-from ergodica.running.request import function_names
+from ergodica.running.inputs import function_names
 from ergodica.symbolic import limits, progress
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.circuit import Value
+from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.algebra.rationals import to_fraction
 from ergodica.symbolic.deciding import equalities
 from ergodica.symbolic.deciding.chains import Parts, call_text
@@ -39,7 +39,7 @@ from ergodica.symbolic.model.indices import Indices
 from ergodica.symbolic.model.model import Model
 from ergodica.symbolic.model.scope import Use
 
-_Functions: TypeAlias = Mapping[str, Callable[..., Computed]]
+_Functions: TypeAlias = Mapping[str, Callable[..., AnyNumber]]
 
 _RANDOM_POINTS = 2  # at each choice of sizes, so that each has a peer (see `Trial`)
 _ATTEMPTS = 40  # at random values that meet the assumptions, before they are solved for

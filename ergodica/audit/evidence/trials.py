@@ -13,13 +13,13 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Literal, TypeAlias
 
-from ergodica.audit.number_texts import Computed
 from ergodica.audit.verdicts import Inputs
 from ergodica.numeric.floats import right_digits
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, Infinite, run
 from ergodica.symbolic.algebra.balls import BALLS, UNKNOWN
 from ergodica.symbolic.algebra.circuit import Node
+from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.deciding.chains import RegionChain
 from ergodica.symbolic.deciding.inequalities import SIGNS, Condition
 from ergodica.symbolic.deciding.regions import Region
@@ -38,14 +38,14 @@ from ergodica.symbolic.model.model import Model
 Origin: TypeAlias = Literal["the model's own", "random", "chosen", "extreme"]
 
 IndexValues: TypeAlias = dict[str, int]  # for each index that the claim's `for` declares
-Sides: TypeAlias = tuple[Computed, Computed]  # the values on the left and right of a comparison
+Sides: TypeAlias = tuple[AnyNumber, AnyNumber]  # the values on the left and right of a comparison
 
 PLACES = 300  # decimal places to which irrational numbers agree if they are not told apart
 _BITS = 2048  # the highest precision tried; half of these bits are those places
 TOO_LARGE = "its formulas are too large to expand"
 
 
-def sign_of(left: Computed, right: Computed) -> int | right_digits.NearZero | None:
+def sign_of(left: AnyNumber, right: AnyNumber) -> int | right_digits.NearZero | None:
     """The sign of `left - right`; `NearZero` if balls cannot find it, and None without a value."""
     if isinstance(left, UndefinedError) or isinstance(right, UndefinedError):
         return None
@@ -103,14 +103,14 @@ class Trial:
         """For each state, the states that move to it; all by their positions in the chain."""
         return reverse(self.chain.rows)
 
-    def value(self, expr: Expr, env: IndexValues) -> Computed:
+    def value(self, expr: Expr, env: IndexValues) -> AnyNumber:
         """The value of a measure in the long run."""
         try:
             return self._solver.values([self._measures.value(expr, env)])[0]
         except UnsettledError:
             return UndefinedError("a condition in it is too close to call")
 
-    def number(self, rate: Computed) -> Computed:
+    def number(self, rate: AnyNumber) -> AnyNumber:
         """A rate of the chain, in the type of number that `value` gives."""
         return rate
 
@@ -118,7 +118,7 @@ class Trial:
         """A subclass gives None where the comparison is about a state that does not occur."""
         return self.value(comparison.args[0], env), self.value(comparison.args[1], env)
 
-    def equal(self, a: Computed, b: Computed) -> bool:
+    def equal(self, a: AnyNumber, b: AnyNumber) -> bool:
         """Whether they are equal exactly, or as far as balls can tell."""
         return (sign := sign_of(a, b)) == 0 or isinstance(sign, right_digits.NearZero)
 
@@ -146,7 +146,7 @@ class RegionTrial:
     """
 
     def __init__(
-        self, chain: RegionChain, region: Region, answer: Callable[[Node], Computed]
+        self, chain: RegionChain, region: Region, answer: Callable[[Node], AnyNumber]
     ) -> None:
         self.chain = chain
         self.region = region
@@ -158,10 +158,10 @@ class RegionTrial:
     def sources(self) -> dict[int, list[int]]:
         return reverse(self.chain.rows)
 
-    def value(self, expr: Expr, env: IndexValues) -> Computed:
+    def value(self, expr: Expr, env: IndexValues) -> AnyNumber:
         return self.number(self.chain.reader.value(expr, env))
 
-    def number(self, value: Computed) -> Computed:
+    def number(self, value: AnyNumber) -> AnyNumber:
         return self.values.of(value)
 
     def sides(self, comparison: Expr, env: IndexValues) -> Sides:
@@ -172,7 +172,7 @@ class RegionTrial:
         """The conditions under which nothing evaluated so far divides by zero."""
         return [*self.values.divisors, *self.chain.values.divisors]
 
-    def satisfies(self, relation: str, left: Computed, right: Computed) -> bool:
+    def satisfies(self, relation: str, left: AnyNumber, right: AnyNumber) -> bool:
         """Whether a relation, such as "<=", holds wherever in the region both sides have values."""
         left, right = self.number(left), self.number(right)
         if isinstance(left, Unexpanded) or isinstance(right, Unexpanded):
@@ -186,7 +186,7 @@ class RegionTrial:
         self.against.append(failing)
         return False
 
-    def equal(self, a: Computed, b: Computed) -> bool:
+    def equal(self, a: AnyNumber, b: AnyNumber) -> bool:
         return self.satisfies("==", a, b)
 
 

@@ -19,7 +19,7 @@ from typing import TypeAlias
 
 from flint import arb
 
-from ergodica.audit.number_texts import Computed, Real, value_texts
+from ergodica.audit.number_texts import Real, value_texts
 from ergodica.audit.numbers.printed import written_like
 from ergodica.audit.numbers.rows import Row, rows_of, table_of
 from ergodica.audit.numbers.tables import outcome_of, true_values
@@ -29,8 +29,10 @@ from ergodica.numeric.floats import right_digits
 from ergodica.symbolic import progress
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, Infinite, run, substituted
-from ergodica.symbolic.algebra.balls import BALLS, precision
+from ergodica.symbolic.algebra.balls import BALLS
 from ergodica.symbolic.algebra.circuit import Node, Value
+from ergodica.symbolic.algebra.number import AnyNumber
+from ergodica.symbolic.algebra.precision import precision
 from ergodica.symbolic.algebra.rationals import from_fraction
 from ergodica.symbolic.deciding.inequalities import SIGNS
 from ergodica.symbolic.errors import InputError, UndefinedError
@@ -50,7 +52,7 @@ _BITS = 256  # beyond those of the printed numbers
 _TRUE_WITHIN = Fraction(1, 1000)  # of a printed unit: the box around the model's own values
 
 
-def _exact(value: Real) -> Computed:
+def _exact(value: Real) -> AnyNumber:
     if isinstance(value, Fraction):
         return from_fraction(value)
     if math.isnan(value):
@@ -88,7 +90,7 @@ class _RowBound:
         timeless = scope.time in tree.free_names(self.bound) and scope.time not in self.row.inputs
         return Use.DISTRIBUTION not in needs and not timeless
 
-    def _circuits(self) -> list[Computed]:
+    def _circuits(self) -> list[AnyNumber]:
         clock = self.row.model.scope.time
         env: dict[str, Value] = {name: circuit.symbol(name) for name in self.headings}
         env[clock] = from_fraction(self.row.inputs.get(clock, 0))
@@ -97,7 +99,7 @@ class _RowBound:
         except UndefinedError as error:
             return [error, error]
 
-    def sides(self, values: Mapping[str, Real]) -> list[Computed]:
+    def sides(self, values: Mapping[str, Real]) -> list[AnyNumber]:
         return substituted(self._circuits(), {k: _exact(x) for k, x in values.items()})
 
     def _sign_at(self, values: Mapping[str, Real]) -> int | None:

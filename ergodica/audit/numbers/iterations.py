@@ -16,8 +16,8 @@ from ergodica.audit.numbers.rows import ITERATION_HEADINGS, rows_of, table_of, w
 from ergodica.audit.numbers.tables import judge_cells, outcome_of
 from ergodica.audit.verdicts import Finding, Outcome
 from ergodica.files.claims import Claim
-from ergodica.numeric.optimize.plain import NoStepError
-from ergodica.running.searching import Job
+from ergodica.numeric.optimize.job import Job
+from ergodica.numeric.optimize.search.plain_newton import NoStepError
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language.names import canonical
 
@@ -29,7 +29,7 @@ def _newton_points(job: Job, count: int, digits: int) -> tuple[list[dict[str, Fr
     search, points = job.search({}), []
     try:
         for x, _ in itertools.islice(search.iterates(digits), count + 1):
-            points.append(search.settler.named(x))
+            points.append(search.box.named(x))
     except NoStepError as error:
         return points, f"Newton's method cannot go on from iteration {len(points) - 1}: {error}"
     return points, ""

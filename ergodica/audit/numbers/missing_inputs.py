@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ergodica.audit.numbers.fitting import NO_FIT, ROUNDED_TO, Guess, Misfit, fits
-from ergodica.audit.numbers.rows import is_discrete, rows_of, table_of
+from ergodica.audit.numbers.rows import rows_of, table_of
 from ergodica.audit.numbers.tables import judge_cells, outcome_of
 from ergodica.audit.verdicts import JsonObject, Outcome, inputs_json, worst
 from ergodica.files.claims import Claim
@@ -56,8 +56,8 @@ def _best_with(misfit: Misfit, fixed: Guess, ranges: Sequence[Range]) -> _Score:
 
 def _search(misfit: Misfit, ranges: Sequence[Range]) -> list[_Score]:
     """The best fit at each allowed choice of the discrete unknowns, by its largest error."""
-    discrete = [r for r in ranges if is_discrete(r)]
-    continuous = [r for r in ranges if not is_discrete(r)]
+    discrete = [r for r in ranges if r.is_discrete]
+    continuous = [r for r in ranges if not r.is_discrete]
     choices = list(itertools.product(*(r.values() for r in discrete)))
     scores = []
     for values in progress.tracked("searching the missing inputs", choices):

@@ -14,31 +14,16 @@ from fractions import Fraction
 from ergodica.audit import provisional
 from ergodica.audit.numbers.printed import PrintedNumber, judge, read_printed
 from ergodica.audit.numbers.printed_optimum import PrintedOptimum, UndecidedError, nearest
-from ergodica.audit.numbers.rows import (
-    ITERATION_HEADINGS,
-    Row,
-    is_discrete,
-    rows_of,
-    table_of,
-    with_columns,
-)
+from ergodica.audit.numbers.rows import ITERATION_HEADINGS, Row, rows_of, table_of, with_columns
 from ergodica.audit.numbers.tables import judge_cells, outcome_of
 from ergodica.audit.verdicts import VERDICTS, Finding, Outcome, worst
 from ergodica.files.claims import Claim
 from ergodica.files.tables import PrintedTable
-from ergodica.numeric.optimize.problem import ATTAINED, Found
+from ergodica.numeric.optimize.job import METHODS, STARTS, Job, untied
+from ergodica.numeric.optimize.problem import ATTAINED, DIGITS, Candidate
 from ergodica.numeric.optimize.ranking import Ranking
-from ergodica.numeric.optimize.settling import DIGITS
 from ergodica.running.ranges import Range, read_over
-from ergodica.running.searching import (
-    METHODS,
-    Job,
-    candidates,
-    job_of,
-    problem_of,
-    search_among,
-    untied,
-)
+from ergodica.running.searching import candidates, job_of, problem_of, search_among
 from ergodica.running.workers import Workers
 from ergodica.symbolic import progress
 from ergodica.symbolic.errors import InputError
@@ -47,7 +32,6 @@ from ergodica.symbolic.model import checked
 from ergodica.symbolic.model.model import Model
 from ergodica.symbolic.model.points import point_text
 
-_STARTS = 9  # of the search, which is only local, so that it may find a better optimum elsewhere
 _SPARE_DIGITS = 8  # to which points are located, beyond the longest printed number
 
 
@@ -62,7 +46,7 @@ def search_job(claim: Claim, model: Model, ranges: Sequence[Range]) -> tuple[Job
         problem = problem_of(
             model, fields.get("minimize"), fields.get("maximize"), fields.get("subject_to"), ranges
         )
-        return job_of(model, problem, ranges, claim.text("method", METHODS[0]), _STARTS)
+        return job_of(model, problem, ranges, claim.text("method", METHODS[0]), STARTS)
     except InputError as error:
         raise InputError(error.line, claim.place) from None
 
@@ -88,7 +72,7 @@ def _searched(
 ) -> PrintedOptimum:
     """The search starts as `optimize` would, and from the printed point too."""
     ranges = ranges_of(claim, row.model)
-    continuous = [r for r in ranges if not is_discrete(r)]
+    continuous = [r for r in ranges if not r.is_discrete]
     printed_start = {
         r.name: Fraction(nearest(r, stated[r.name].value))
         for r in continuous
@@ -116,7 +100,7 @@ def _searched(
     return PrintedOptimum(job, ranges, found, ranking, stated, row.inputs)
 
 
-def _at_optimum(optimum: PrintedOptimum, found: Found, results: Row) -> list[Finding]:
+def _at_optimum(optimum: PrintedOptimum, found: Candidate, results: Row) -> list[Finding]:
     """The findings on the last digits of the printed point, and on the values printed with it."""
     there = replace(results, model=optimum.job.model.set(found.exact_point), inputs=optimum.at)
     findings = judge_cells(there, "*")
@@ -129,7 +113,7 @@ def _at_optimum(optimum: PrintedOptimum, found: Found, results: Row) -> list[Fin
     return [*optimum.last_digits(found), *findings]
 
 
-def _judge_count(claim: Claim, row: Row, found: Found, count: str) -> list[Finding]:
+def _judge_count(claim: Claim, row: Row, found: Candidate, count: str) -> list[Finding]:
     """Judge the printed number of plain Newton steps, from the row's start."""
     job, discrete = search_job(claim, row.model, ranges_of(claim, row.model))
     if not job.variables:
@@ -231,7 +215,7 @@ def check_optimum(claim: Claim) -> Outcome:
             provisional.record(Outcome("refuted", "an optimum does not stand", list(findings)))
         elif not doubt:
             standing += 1
-    direct = all(map(is_discrete, ranges))
+    direct = all(r.is_discrete for r in ranges)
     searched = "by direct search" if direct else "by Newton's method, so locally"
     detail = f"{standing} of {len(table.rows)} optima stand, checked {searched}"
     return outcome_of(table, detail, findings, doubts)

@@ -18,11 +18,12 @@ from ergodica.audit.verdicts import Finding, Inputs
 from ergodica.numeric import comparison
 from ergodica.numeric.comparison import Quantity
 from ergodica.numeric.floats import right_digits
-from ergodica.numeric.optimize.problem import ATTAINED, Found, VariedParameter
+from ergodica.numeric.optimize.candidates import at_point
+from ergodica.numeric.optimize.job import Job
+from ergodica.numeric.optimize.problem import ATTAINED, Candidate, VariedParameter
 from ergodica.numeric.optimize.ranking import Ranking
-from ergodica.numeric.optimize.settling import at_point
 from ergodica.running.ranges import Range
-from ergodica.running.searching import Job, search_among
+from ergodica.running.searching import search_among
 from ergodica.running.workers import Workers
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language.printers.text import to_text
@@ -51,7 +52,7 @@ def _roundings(value: Fraction, digits: int) -> list[Fraction]:
     return [near] if near == value else [near, near + (cell.unit if near < value else -cell.unit)]
 
 
-def _listed_value(cell: PrintedNumber, values: Sequence[Fraction | int]) -> Fraction | int | None:
+def _listed_value(cell: PrintedNumber, values: Sequence[Real]) -> Real | None:
     """The value that is printed, or the only one that rounds to its two or more digits."""
     if cell.value in values:
         return values[values.index(cell.value)]
@@ -87,7 +88,7 @@ class PrintedOptimum:
 
     job: Job
     ranges: Sequence[Range]
-    found: Sequence[Found]  # every end, the best first
+    found: Sequence[Candidate]  # every end, the best first
     ranking: Ranking
     stated: Mapping[str, PrintedNumber]
     at: Inputs  # of the row
@@ -98,7 +99,7 @@ class PrintedOptimum:
         self._prints_a_parameter = any(name in self.stated for name in self._varied)
         self._discrete = [r for r in self.ranges if r.name not in self._varied]
 
-    def judge(self) -> Finding | list[Found]:
+    def judge(self) -> Finding | list[Candidate]:
         """The finding that refutes it, or else the optima that it may stand for.
 
         Raises `UndecidedError` if it can be neither refuted nor confirmed.
@@ -121,7 +122,7 @@ class PrintedOptimum:
                 break
         return self._against_the_rest(own)
 
-    def last_digits(self, optimum: Found) -> list[Finding]:
+    def last_digits(self, optimum: Candidate) -> list[Finding]:
         """The findings on the printed parameters, against an optimum that they stand for."""
         findings = (
             judge(self.stated[name], optimum.exact[name], f"{name}*", self.at)
@@ -130,7 +131,7 @@ class PrintedOptimum:
         )
         return [finding for finding in findings if finding]
 
-    def _at_printed_sizes(self) -> list[Found]:
+    def _at_printed_sizes(self) -> list[Candidate]:
         wanted = {
             r.name: _listed_value(self.stated[r.name], r.listed or [self.stated[r.name].value])
             for r in self._discrete
@@ -148,18 +149,18 @@ class PrintedOptimum:
             )
         return self._refutation(self.found[0], "the model's assumptions exclude the printed point")
 
-    def _within(self, end: Found, units: Fraction) -> bool:
+    def _within(self, end: Candidate, units: Fraction) -> bool:
         return all(
             abs(end.exact[name] - Fraction(cell.value)) <= units * cell.unit
             for name, cell in self.stated.items()
             if name in self._varied
         )
 
-    def _ties(self, end: Found, best: Found) -> bool:
-        valued = all(f.feasible and f.has_value for f in (end, best))
+    def _ties(self, end: Candidate, best: Candidate) -> bool:
+        valued = all(f.comparable for f in (end, best))
         return valued and (end is best or self.ranking.compare(end, best) == 0)
 
-    def _best_within(self, ends: Sequence[Found], units: Fraction) -> list[Found]:
+    def _best_within(self, ends: Sequence[Candidate], units: Fraction) -> list[Candidate]:
         """The ends of a search within some units of the last printed digits, the best first."""
         if not self._prints_a_parameter:
             return self.ranking.ordered(ends)
@@ -196,7 +197,7 @@ class PrintedOptimum:
             raise UndecidedError(f"{self._name} has no value at the printed point") from None
         return self.ranking.ordered(replace(f, exact={**f.exact, **fixed}) for f in found)
 
-    def _against_the_rest(self, own: Sequence[Found]) -> Finding | list[Found]:
+    def _against_the_rest(self, own: Sequence[Candidate]) -> Finding | list[Candidate]:
         """As `judge`, given the best points that the printed one may stand for."""
         printed, best = own[0], self.found[0]
         if not printed.feasible:
@@ -209,7 +210,7 @@ class PrintedOptimum:
         signs = [
             (f, self.ranking.compare(f, printed))
             for f in rivals
-            if f is not printed and f.feasible and f.has_value
+            if f is not printed and f.comparable
         ]
         for rival in (f for f, sign in signs if sign == -1):
             if (finding := self._beaten(printed, rival)) is not None:
@@ -226,12 +227,12 @@ class PrintedOptimum:
             raise UndecidedError("the search ended at a worse point than the printed one")
         return [end for end in own if end.status in ATTAINED and self._ties(end, printed)]
 
-    def _printed_point(self, printed: Found) -> Inputs:
+    def _printed_point(self, printed: Candidate) -> Inputs:
         """The printed point, with the best values for the variables that are not printed."""
         own = {k: cell.value for k, cell in self.stated.items() if k in self._varied}
         return {**printed.exact_point, **own}
 
-    def _infeasible(self, printed: Found) -> Finding:
+    def _infeasible(self, printed: Candidate) -> Finding:
         model, unmet = self.job.model.set(self._printed_point(printed)), []
         for constraint in self.job.problem.constraints:
             try:
@@ -247,7 +248,7 @@ class PrintedOptimum:
         reason = f"the printed point does not meet {' and '.join(unmet)}"
         return self._refutation(self.found[0], reason)
 
-    def _witness(self, printed: Found, rival: Found) -> Found | None:
+    def _witness(self, printed: Candidate, rival: Candidate) -> Candidate | None:
         """The roundest point next to `rival` that is itself feasible and better than `printed`."""
         for digits in (*_SHOWN_DIGITS, self.job.digits) if self._varied else (1,):
             choices = [_roundings(rival.exact[name], digits) for name in self._varied]
@@ -272,7 +273,7 @@ class PrintedOptimum:
             shown[name] = double if short else significant(point[name], self.job.digits)
         return point_text(shown)
 
-    def _beaten(self, printed: Found, rival: Found) -> Finding | None:
+    def _beaten(self, printed: Candidate, rival: Candidate) -> Finding | None:
         """The finding that `rival` is better than the printed point; None if that is not shown.
 
         The better point is given in round numbers if it can be. No round point meets a constraint
@@ -296,7 +297,7 @@ class PrintedOptimum:
             )
         return self._refutation(rival, reason, rounded)
 
-    def _refutation(self, best: Found, reason: str, shown: Found | None = None) -> Finding:
+    def _refutation(self, best: Candidate, reason: str, shown: Candidate | None = None) -> Finding:
         beyond = [r.rstrip(".") for r in best.remarks if r.startswith("There is no optimum")]
         objective: object
         if isinstance(best.objective, float):

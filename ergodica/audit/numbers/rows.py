@@ -19,8 +19,8 @@ from ergodica.files.cells import heads_remarks
 from ergodica.files.claims import Claim
 from ergodica.files.notices import warn
 from ergodica.files.tables import PrintedTable, read_table
-from ergodica.running import request
-from ergodica.running.ranges import Range, read_range
+from ergodica.running.inputs import flat
+from ergodica.running.ranges import read_range
 from ergodica.symbolic.errors import ErgodicaError, InputError, Place, unknown
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.names import canonical
@@ -41,11 +41,6 @@ class Row:
     cells: dict[str, tuple[Expr, PrintedNumber]]  # by heading: the measure, and its printed value
     place: Place
     line: int  # of the file
-
-
-def is_discrete(given: Range) -> bool:
-    """Whether a claim's range has separate values, and is not an interval of a parameter."""
-    return given.kind == "size" or bool(given.listed)
 
 
 def _is_input(model: Model, column: Expr) -> bool:
@@ -117,10 +112,7 @@ def table_of(claim: Claim, key: str = "table") -> PrintedTable:
     table = read_table(
         claim.folder / claim.text(key).replace("\\", "/"), cache(partial(_heading, claim.model))
     )
-    keep = [
-        checked.string(c, claim.at("columns"))
-        for c in request.flat([claim.fields.get("columns", [])])
-    ]
+    keep = [checked.string(c, claim.at("columns")) for c in flat([claim.fields.get("columns", [])])]
     keep = [_heading(claim.model, heading) or heading for heading in keep]
     for heading in keep:
         if heading not in table.header:

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from flint import arb
 
-from ergodica.audit.number_texts import Computed, Real, to_real
+from ergodica.audit.number_texts import Real, to_real
 from ergodica.audit.numbers.printed import SPARE_DIGITS, PrintedNumber, judge
 from ergodica.audit.numbers.rows import Row, rows_of, table_of
 from ergodica.audit.verdicts import Finding, Marked, Outcome, worst
@@ -16,6 +16,7 @@ from ergodica.files.claims import Claim
 from ergodica.files.tables import PrintedTable
 from ergodica.numeric.solvers.settled import of_model
 from ergodica.symbolic import progress
+from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.algebra.rationals import from_fraction
 from ergodica.symbolic.errors import InputError, LimitError
 from ergodica.symbolic.language.tree import Expr
@@ -25,7 +26,7 @@ from ergodica.symbolic.markov.measures import Measures
 _NARROW = 1000  # an enclosure serves only if it is narrower than this part of a printed unit
 
 
-def _is_clear(cell: PrintedNumber, value: Computed) -> bool:
+def _is_clear(cell: PrintedNumber, value: AnyNumber) -> bool:
     """Whether `value` is a narrow ball, and gives the cell one verdict at both of its ends."""
     if not isinstance(value, arb):
         return False
@@ -33,7 +34,7 @@ def _is_clear(cell: PrintedNumber, value: Computed) -> bool:
     return high - low <= cell.unit / _NARROW and cell.verdict(low) == cell.verdict(high)
 
 
-def _at_time(row: Row, measures: list[Expr], moment: Fraction, digits: int) -> list[Computed]:
+def _at_time(row: Row, measures: list[Expr], moment: Fraction, digits: int) -> list[AnyNumber]:
     """Doubles serve, unless a printed value claims more or lies near a rounding boundary."""
     from ergodica.numeric.solvers.time.transient import Transient
 

@@ -17,7 +17,6 @@ from functools import cache
 
 from ergodica.audit import provisional
 from ergodica.audit.number_texts import counted
-from ergodica.audit.numbers.rows import is_discrete
 from ergodica.audit.verdicts import Finding, Inputs, Outcome
 from ergodica.files.claims import Claim
 from ergodica.numeric import comparison
@@ -98,7 +97,7 @@ class _Trend:
 def _along(first: Range) -> tuple[list[Fraction | int], list[Fraction]]:
     """The values to try; for an interval, also two that show a turn in its first or last step."""
     values = sorted(set(first.values()))
-    if is_discrete(first) or len(values) < 2:
+    if first.is_discrete or len(values) < 2:
         return values, []
     nudge = Fraction(values[1] - values[0], _INSIDE)
     return values, [values[0] + nudge, values[-1] - nudge]

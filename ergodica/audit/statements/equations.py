@@ -33,7 +33,7 @@ from ergodica.audit.statements.reading import branches_on_rates, is_measure
 from ergodica.audit.verdicts import Finding, Outcome, Repair
 from ergodica.files.claims import Claim
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, run
-from ergodica.symbolic.algebra.quotients import Field
+from ergodica.symbolic.algebra.quotients import QuotientField
 from ergodica.symbolic.errors import ErgodicaError
 from ergodica.symbolic.fixed_size.balance import Rates, probability
 from ergodica.symbolic.fixed_size.closed_form import in_field
@@ -212,8 +212,11 @@ def _as_formulas(
             derived = tree.ZERO
         value = coefficients_of(printed.net, chain.evaluator, found.env).get(other, 0)
         value *= found.orientation * sign
-        field = Field([value], chain.model.symbols)
-        claimed = QuotientWriter(field).expanded(run([value], field, field.symbol)[0])
+        field = QuotientField([value], chain.model.symbols)
+        (quotient,) = run([value], field, field.symbol)
+        if isinstance(quotient, SPECIAL):
+            return None
+        claimed = QuotientWriter(field).expanded(quotient)
         gap = in_field(chain.evaluator.value(claimed) - chain.evaluator.value(derived))[1]
     except (ErgodicaError, KeyError):  # KeyError: with symbolic rates, a state does not occur
         return None

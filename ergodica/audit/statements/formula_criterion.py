@@ -30,11 +30,11 @@ from ergodica.audit.evidence.trials import (
     guards_and_rates,
     sign_of,
 )
-from ergodica.audit.number_texts import Computed
 from ergodica.audit.statements.reading import branches_on_rates, comparisons
 from ergodica.numeric.floats import right_digits
 from ergodica.symbolic import progress
 from ergodica.symbolic.algebra.circuit import Node
+from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.deciding.inequalities import SIGNS
 from ergodica.symbolic.errors import DivisionByZero, UndefinedError
 from ergodica.symbolic.language import tree
@@ -73,8 +73,8 @@ class Counterexample:
     trial: Trial
     env: IndexValues
     comparison: Expr
-    left: Computed
-    right: Computed
+    left: AnyNumber
+    right: AnyNumber
 
 
 class FormulaCriterion(Criterion):
@@ -173,7 +173,7 @@ class FormulaCriterion(Criterion):
         return not all(map(tree.is_equation, parts)) or branches_on_rates(exprs, self.model)
 
 
-def _why_undefined(side: Computed) -> UndefinedError | None:
+def _why_undefined(side: AnyNumber) -> UndefinedError | None:
     if isinstance(side, Node):
         (side,) = right_digits.of_exact([side], 1)
     return side if isinstance(side, UndefinedError) else None

@@ -13,13 +13,13 @@ from typing import Generic, TypeAlias, TypeVar
 
 from ergodica.audit.evidence.premises import assumptions_of
 from ergodica.audit.evidence.trials import AnyTrial, IndexValues, RegionTrial, Trial, sign_of
-from ergodica.audit.number_texts import Computed
 from ergodica.audit.statements.reading import indices_of, state_of, statement_of
 from ergodica.files.claims import Claim
 from ergodica.symbolic import progress
 from ergodica.symbolic.algebra import circuit, derivatives
 from ergodica.symbolic.algebra.arithmetic import substituted
 from ergodica.symbolic.algebra.circuit import Node
+from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.deciding.unknowns import NotDecided
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.language import tree
@@ -31,11 +31,11 @@ from ergodica.symbolic.model.evaluate import Env, Evaluator, compiled, known_int
 _DERIVATIVE = re.compile(r"\s*(?:d\s*(P\[[^]]*\])\s*/\s*dt_?|P'(\[[^]]*\]))\s*(?===)")
 NO_STATE = "it is not known which state it is the balance of"
 
-Coefficients: TypeAlias = dict[State, Computed]
+Coefficients: TypeAlias = dict[State, AnyNumber]
 TrialT = TypeVar("TrialT", bound=AnyTrial, covariant=True)
 
 
-def known_sign(value: Computed) -> int:
+def known_sign(value: AnyNumber) -> int:
     """The sign of `value`, or 0 if that is not known."""
     return sign if isinstance(sign := sign_of(value, 0), int) else 0
 

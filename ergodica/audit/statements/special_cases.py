@@ -18,17 +18,17 @@ from flint import fmpq
 
 from ergodica.audit.evidence.premises import assumptions_of, conjuncts_of
 from ergodica.audit.evidence.trials import IndexValues, RegionTrial, Sides, Trial, guards_and_rates
-from ergodica.audit.number_texts import Computed
 from ergodica.audit.statements.formula_criterion import Subject
 from ergodica.audit.statements.reading import has_two_sides
 from ergodica.audit.verdicts import Inputs
 from ergodica.files.claims import Claim
 from ergodica.files.models import load, locate
-from ergodica.running.ranges import number
+from ergodica.running.ranges import read_number
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, Infinite
 from ergodica.symbolic.algebra.circuit import Node
-from ergodica.symbolic.algebra.quotients import Field, Quotient
+from ergodica.symbolic.algebra.number import AnyNumber
+from ergodica.symbolic.algebra.quotients import Quotient, QuotientField
 from ergodica.symbolic.algebra.rationals import Rational
 from ergodica.symbolic.deciding.chains import RegionChain
 from ergodica.symbolic.deciding.inequalities import SIGNS
@@ -102,11 +102,11 @@ class _SpecialTrial(Trial):
         assert self.limit is not None
         return Chain(self.chain.model, [self.limit.name], check_where=False)
 
-    def value(self, expr: Expr, env: IndexValues) -> Computed:
+    def value(self, expr: Expr, env: IndexValues) -> AnyNumber:
         if self.limit is None:
             return super().value(expr, env)
         measure = Measures(self._symbolic).value(expr, env)
-        field = Field([measure, *self._symbolic.rates])
+        field = QuotientField([measure, *self._symbolic.rates])
         (value,) = LongRun(self._symbolic, field, field.symbol).values([measure])
         if field.opaque:
             raise LimitError("limits are taken of rational functions only")
@@ -186,7 +186,7 @@ class SpecialCase(Subject):
         place, ours = self.claim.at("match"), {**model.sizes, **model.parameters}
         values = {name: ours[name] for name in _names_in_common(model, other) if name in ours}
         for name, setting in self.match.items():
-            numbers = [number(model, expr, place) for expr in _entries(setting)]
+            numbers = [read_number(model, expr, place) for expr in _entries(setting)]
             values[name] = numbers if isinstance(setting, tuple) else numbers[0]
         return other.given(values, place)
 
@@ -237,7 +237,7 @@ class SpecialCase(Subject):
         trial.values.divisors += theirs.values.divisors
         return left, right
 
-    def _limit_in(self, trial: RegionTrial, value: Computed) -> Computed:
+    def _limit_in(self, trial: RegionTrial, value: AnyNumber) -> AnyNumber:
         """The limit of `value` at every point of the trial's region."""
         if self.limit is None or isinstance(value, SPECIAL) or value.top.is_zero():
             return value

@@ -27,7 +27,7 @@ from ergodica.audit.statements.printed_equations import (
 from ergodica.audit.verdicts import Finding, Outcome
 from ergodica.files.claims import Claim
 from ergodica.numeric.chains.vectors import double
-from ergodica.running import request
+from ergodica.running.inputs import flat
 from ergodica.symbolic.errors import unknown
 from ergodica.symbolic.fixed_size.balance import probability
 from ergodica.symbolic.language import tree
@@ -163,7 +163,7 @@ class _SystemCriterion(Criterion):
 
 def _equations_of(claim: Claim) -> list[PrintedEquation]:
     place = claim.at("system")
-    labels = [checked.string(label, place) for label in request.flat([claim.fields["system"]])]
+    labels = [checked.string(label, place) for label in flat([claim.fields["system"]])]
     known = {x.label: x for x in claim.shared["claims"] if x.fields.keys() & {"equation", "state"}}
     for label in labels:
         if label not in known:
