@@ -83,12 +83,10 @@ class Descent:
         self.row = row
         self.sign = sign
 
-    def _signed(self, jet: Jet) -> Jet:
-        return jet if self.sign > 0 else -jet
-
     def _jet(self, region: FeasibleRegion, x: Point, order: int) -> Jet | None:
         jet = region.at(x, [self.row], order).get(self.row)
-        return None if jet is None else self._signed(jet)
+        with precision(region.bits):  # even negating a ball rounds it
+            return -jet if jet is not None and self.sign < 0 else jet
 
     def value(self, point: FeasiblePoint | None) -> arb:
         """Where there is no point or no value it is NaN, with which every comparison is false."""
@@ -155,8 +153,8 @@ class Descent:
         while True:
             jets, quadratic = region.at(point.x, rows, 2), None
             if all(row in jets for row in rows):
-                own = self._signed(jets[self.row])
                 with precision(region.bits):
+                    own = jets[self.row] if self.sign > 0 else -jets[self.row]
                     quadratic = Quadratic(own, {row: jets[row] for row in point.active}, held)
                     hidden = quadratic.has_hidden_direction
                     if quadratic.weakest > 0:
