@@ -95,5 +95,5 @@ def _outputs(
 
 def _is_smooth(nodes: Mapping[Node, object]) -> bool:
     """Whether each condition and floor has one value on the box, which rules out kinks."""
-    steps = (value for node, value in nodes.items() if node.op in (*circuit.CONDITIONS, "floor"))
+    steps = (value for node, value in nodes.items() if node.op in circuit.STEPS)
     return all(isinstance(value, arb) and value.is_exact() for value in steps)

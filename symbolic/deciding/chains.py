@@ -1,7 +1,8 @@
 """A model's chain at fixed sizes, throughout one region of its parameters.
 
 Guards, assumptions and rates that branch on the parameters fork the region, so that within each
-part the chain has the same states and moves, and every rate is positive.
+part the chain has the same states and moves, and every rate is positive. Its measures are then
+found by the usual elimination, in quotients of polynomials.
 """
 
 from __future__ import annotations
@@ -11,15 +12,15 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 from ergodica.symbolic.algebra import circuit
-from ergodica.symbolic.algebra.arithmetic import SPECIAL
+from ergodica.symbolic.algebra.arithmetic import SPECIAL, ExactOutcome
 from ergodica.symbolic.algebra.circuit import Node, Value
+from ergodica.symbolic.algebra.quotients import Quotient
 from ergodica.symbolic.deciding.inequalities import SIGNS, InequalitySolver
 from ergodica.symbolic.deciding.regions import Fork, Region, by_cases
 from ergodica.symbolic.deciding.unknowns import NotDecided, Unknowns
-from ergodica.symbolic.deciding.values import Values
+from ergodica.symbolic.deciding.values import RegionNumbers, RegionValue
 from ergodica.symbolic.errors import InputError, LimitError, OutOfTime, SymbolError, UnsettledError
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain
@@ -47,19 +48,20 @@ def unknown_functions(names: Collection[str]) -> dict[str, Callable[..., Value]]
 
 
 def call_text(name: str, args: Sequence[object]) -> str:
+    """The name of the symbol for one value of an unknown function."""
     return f"{name}({', '.join(map(str, args))})"
 
 
 class RegionEvaluator(Evaluator):
     """Asks `values` about each condition that depends on the parameters."""
 
-    def __init__(self, model: Model, abstract: Collection[str], values: Values) -> None:
+    def __init__(self, model: Model, abstract: Collection[str], values: RegionNumbers) -> None:
         super().__init__(model, model.free, unknown_functions(abstract))
         self.values = values
         self._asked = False
 
-    def judge_by(self, values: Values) -> None:
-        """What was remembered may rest on the answers of another region."""
+    def judge_by(self, values: RegionNumbers) -> None:
+        """Go on in another region, and forget what may rest on the answers of the last."""
         if self._asked:
             self._memo.clear()
         self.values, self._asked = values, False
@@ -73,40 +75,46 @@ class RegionEvaluator(Evaluator):
         return isinstance(found, SPECIAL) or self.values.region.decide(found, SIGNS["!="])
 
 
-class _LongRun(LongRun):
+class _RegionLongRun(LongRun):
+    """The long-run solver, with its circuits evaluated by the region."""
+
     def __init__(self, chain: RegionChain) -> None:
         super().__init__(chain, chain.values)
         self._values_in_region = chain.values
 
-    def values(self, outputs: Iterable[Any]) -> list[Any]:
+    def values(self, outputs: Iterable[ExactOutcome]) -> list[RegionValue]:
         return [self._values_in_region.of(output) for output in outputs]
 
 
 class RegionChain(Chain):
-    """`known` has circuits that stand in for some of the model's parameters."""
+    """Making it may fork the region. `known` has circuits to put in place of some parameters."""
 
     def __init__(
         self,
         model: Model,
         abstract: Collection[str],
         region: Region,
-        known: Mapping[str, Any] | None = None,
+        known: Mapping[str, Value] | None = None,
     ) -> None:
         self.region = region
-        self.values = Values(region)
+        self.values = RegionNumbers(region)
         evaluator = RegionEvaluator(model, abstract, self.values)
         self.judge_by = evaluator.judge_by
         evaluator.constants.update(known or {})
         for assumption in model.assume:
             if not evaluator.decide(assumption):
                 raise InputError("the model's assumptions fail here")
-        self._answers: dict[Node, Any] = {}
+        self._answers: dict[Node, RegionValue] = {}
         super().__init__(model, check_where=False, evaluator=evaluator)
 
     def _find_sign(self, rate: Node) -> int:
-        """Where a rate is not positive the model is in error, or is another one."""
+        """A rate whose sign varies narrows the region to where it is positive.
+
+        Elsewhere the model is in error, or its chain is another one.
+        """
         value = self.values.of(rate)
         circuit.require_defined(value)
+        assert isinstance(value, Quotient), "only a measure can be infinite"
         if self.region.always(value, SIGNS["=="]):
             return 0
         positive = self.region.condition(value, SIGNS[">"])
@@ -125,9 +133,9 @@ class RegionChain(Chain):
 
     @cached_property
     def _solver(self) -> LongRun:
-        return _LongRun(self)
+        return _RegionLongRun(self)
 
-    def answer(self, query: Node) -> Any:
+    def answer(self, query: Node) -> RegionValue:
         if query not in self._answers:
             try:
                 self._answers[query] = self._solver.answer(query.label)
@@ -136,7 +144,7 @@ class RegionChain(Chain):
         return self._answers[query]
 
 
-class Parts:
+class ChainsByRegion:
     """The regions into which a model's parameters fall under `conditions`, each with its chain."""
 
     def __init__(
@@ -153,12 +161,13 @@ class Parts:
         self._chains: dict[int, list[RegionChain]] = {}
 
     def everywhere(self, spare: int) -> Region:
+        """All values of the parameters, in a ring with `spare` further unknowns."""
         model = self._model
         usual = {name: Fraction(value) for name, value in model.values_of(model.free).items()}
         return Region(InequalitySolver(Unknowns(model.free, self._signed, spare), usual))
 
     def chains(self, spare: int) -> list[RegionChain]:
-        """In a ring with `spare` unknowns beside the parameters."""
+        """One for each region in which the conditions hold and the model is valid."""
         if spare not in self._chains:
             found = by_cases(self.everywhere(spare), self._chain_in)
             self._chains[spare] = [chain for _, chain in found if chain is not None]
@@ -166,7 +175,7 @@ class Parts:
 
     def _chain_in(self, region: Region) -> RegionChain | None:
         """None where the conditions fail, or the model is in error."""
-        evaluator = RegionEvaluator(self._model, self._abstract, Values(region))
+        evaluator = RegionEvaluator(self._model, self._abstract, RegionNumbers(region))
         try:
             if all(map(evaluator.decide, self._conditions)):
                 return RegionChain(self._model, self._abstract, region)
@@ -181,10 +190,14 @@ class Parts:
         return None
 
     def points(self) -> Iterator[dict[str, Fraction]]:
-        """One in each part, and then more."""
+        """RegionNumbers of the parameters: a point of each region, and then two more of each."""
         regions = [chain.region for chain in self.chains(SPARES[1])]
         for region in regions:
             with suppress(NotDecided):
-                yield from (region.named(x) for x in [region.point()] if x is not None)
+                if (point := region.point()) is not None:
+                    yield region.named(point)
         for region in regions:
             yield from map(region.named, region.samples(2, far=False))
+
+
+Parts = ChainsByRegion  # moved

@@ -13,7 +13,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from ergodica.symbolic.deciding.sizes import AllowedSizes, Sizes, entries_of
+from ergodica.symbolic.deciding.sizes import SAMPLED, AllowedSizes, Sizes, entries_of
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
@@ -27,36 +27,42 @@ from ergodica.symbolic.model.model import Model
 FEW_STATES, MANY_STATES = 300, 1500
 ANY_STATES = 10**18  # so the only limit is the user's own
 
-_ALL_OF_THEM = 200  # sizes that are still few
+_ALL_OF_THEM = 200  # if the assumptions leave at most so many choices, every one is tried
 _LOWEST = -8  # to which the sample goes; thresholds below it are found like any other
-_SAMPLED = 5  # numbers up to this lie inside the sample
 
 
 @dataclass(frozen=True)
-class Choice:
-    """A `needed` one lies at a threshold, past which nothing is known unless it is tried."""
+class SizeChoice:
+    """Sizes to try, unless the chain there has more than `most_states`.
+
+    A `needed` choice lies at a threshold, past which nothing is known unless it is tried.
+    """
 
     sizes: Sizes
     most_states: int
     needed: bool = False
 
     @staticmethod
-    def in_order(choices: Iterable[Choice]) -> list[Choice]:
+    def in_order(choices: Iterable[SizeChoice]) -> list[SizeChoice]:
         """Smallest first, and each only once, with the most that is asked of it."""
-        merged: dict[tuple[int, ...], Choice] = {}
+        merged: dict[tuple[int, ...], SizeChoice] = {}
         for choice in choices:
             old = merged.get(key := entries_of(choice.sizes), choice)
             most = max(old.most_states, choice.most_states)
-            merged[key] = Choice(choice.sizes, most, old.needed or choice.needed)
+            merged[key] = SizeChoice(choice.sizes, most, old.needed or choice.needed)
         return [merged[key] for key in sorted(merged, key=lambda k: (sum(map(abs, k)), k))]
 
 
 def mentions(model: Model, expr: Expr, names: Collection[str]) -> bool:
+    """Whether `expr`, or a definition that it uses, has one of `names`."""
     return any(not tree.free_names(x).isdisjoint(names) for x in model.closure([expr]))
 
 
-class Chooser:
-    """For a model under further `conditions`, with the sizes of `kept` as they are."""
+class SizeChooser:
+    """Chooses for a model under further `conditions`, with the sizes of `kept` as they are.
+
+    Nothing is known of the functions in `abstract`.
+    """
 
     def __init__(
         self,
@@ -82,55 +88,59 @@ class Chooser:
         return list(self.allowed.lowest(_LOWEST).values())
 
     @cached_property
-    def _of_the_model(self) -> list[Choice]:
+    def _of_the_model(self) -> list[SizeChoice]:
+        """A sample and the rules' thresholds. The smallest and default sizes have no limit."""
         sample = self._search.sample(random.Random(0), self._lowest)
-        sample += [smallest] if (smallest := self.allowed.smallest) is not None else []
-        choices = Choice.in_order(Choice(sizes, FEW_STATES) for sizes in sample)
+        if self.allowed.smallest is not None:
+            sample.append(self.allowed.smallest)
+        choices = SizeChoice.in_order(SizeChoice(sizes, FEW_STATES) for sizes in sample)
         choices += [
-            Choice(choice.sizes, ANY_STATES)
+            SizeChoice(choice.sizes, ANY_STATES)
             for choice in choices
             if choice is choices[0] or choice.sizes == dict(self.model.sizes)
         ]
         return choices + self._at_thresholds(choices, None, None)
 
     @cached_property
-    def _near_its_numbers(self) -> list[Choice]:
+    def _near_its_numbers(self) -> list[SizeChoice]:
         return self._near_numbers([*self._rules, *self._conditions], FEW_STATES)
 
-    def _near_numbers(self, exprs: Sequence[Expr], most_states: int) -> list[Choice]:
-        """Sizes at and just past each whole number, and 1 over each small one, of `exprs`."""
+    def _near_numbers(self, exprs: Sequence[Expr], most_states: int) -> list[SizeChoice]:
+        """Sizes at and just past each large number in `exprs`, and 1 over each small one."""
         model = self.model
-        numbers = {n.value for e in model.closure(exprs) for n in e.walk() if n.op == "num"}
+        numbers = {n.value for e in model.closure(exprs) for n in e.find("num")}
         given = model.depends_on(*exprs) & model.fixed & model.sizes.keys()
         numbers.update(map(abs, entries_of({name: model.sizes[name] for name in given})))
         marks = {math.ceil(max(x, 1 / x)) for x in numbers if x}
         count = len(self._lowest)
         return [
-            Choice(sizes, most_states)
-            for mark in sorted(mark for mark in marks if _SAMPLED < mark < most_states and count)
+            SizeChoice(sizes, most_states)
+            for mark in sorted(mark for mark in marks if SAMPLED < mark < most_states and count)
             for aim in (mark, mark + 2)
             for sizes in self._search.nearest([aim] * count, self._lowest)
         ]
 
-    def beyond(self, sizes: Sizes) -> list[Choice]:
-        """Somewhat larger ones than a large counterexample's, for an edit that only moves it on."""
+    def beyond(self, sizes: Sizes) -> list[SizeChoice]:
+        """Sizes past those of a large counterexample, to refute a repair that only moves it on."""
         values = self.model.changed(sizes=sizes).values_of(self.allowed.slots)
-        if max(values.values(), default=0) <= _SAMPLED:
+        if max(values.values(), default=0) <= SAMPLED:
             return []
         aims = [[value * factor + 3 for value in values.values()] for factor in (1, 2)]
         return [
-            Choice(x, FEW_STATES) for aim in aims for x in self._search.nearest(aim, self._lowest)
+            SizeChoice(x, FEW_STATES)
+            for aim in aims
+            for x in self._search.nearest(aim, self._lowest)
         ]
 
     def _at_thresholds(
-        self, tried: Sequence[Choice], exprs: Sequence[Expr] | None, indices: Indices | None
-    ) -> list[Choice]:
+        self, tried: Sequence[SizeChoice], exprs: Sequence[Expr] | None, indices: Indices | None
+    ) -> list[SizeChoice]:
         # A choice with many states may be passed over, so only small ones count as tried.
         small = [c.sizes for c in tried if self._is_surely_tried(c)]
         found = self.allowed.at_thresholds(small, exprs, indices)
-        return [Choice(sizes, MANY_STATES, sharp) for sizes, sharp in found]
+        return [SizeChoice(sizes, MANY_STATES, sharp) for sizes, sharp in found]
 
-    def _is_surely_tried(self, choice: Choice) -> bool:
+    def _is_surely_tried(self, choice: SizeChoice) -> bool:
         if choice.needed or choice.most_states == ANY_STATES:
             return True
         key = entries_of(choice.sizes)
@@ -141,20 +151,29 @@ class Chooser:
                 self._boxes[key] = ANY_STATES
         return self._boxes[key] <= choice.most_states
 
-    def choose(self, exprs: Sequence[Expr], indices: Indices | None) -> tuple[list[Choice], bool]:
+    def choose(
+        self, exprs: Sequence[Expr], indices: Indices | None
+    ) -> tuple[list[SizeChoice], bool]:
         """The choices for a statement made of `exprs`, and whether it is about no others."""
         ranges = [indices.condition] if indices else []
         about = self.model.depends_on(*exprs, *ranges, *self._rules)
         if (every := self.allowed.every(about, indices, _ALL_OF_THEM)) is not None:
             most = ANY_STATES if len(every) == 1 else MANY_STATES
-            return Choice.in_order(Choice(sizes, most) for sizes in every), True
+            return SizeChoice.in_order(SizeChoice(sizes, most) for sizes in every), True
         choices = self._of_the_model + self._at_thresholds(self._of_the_model, exprs, indices)
         choices += self._near_its_numbers + self._near_numbers([*exprs, *ranges], FEW_STATES)
-        choices += self._near_numbers([n for e in exprs for n in _own_numbers(e)], MANY_STATES)
-        return Choice.in_order(choices), False
+        choices += self._near_numbers(
+            [n for e in exprs for n in _numbers_of_inequality(e)], MANY_STATES
+        )
+        return SizeChoice.in_order(choices), False
 
 
-def _own_numbers(statement: Expr) -> list[Expr]:
-    """The numbers of an inequality, which may well fail only once a size has outgrown them."""
-    inequality = any(node.op == "cmp" and "==" not in node.value for node in statement.walk())
-    return [node for node in statement.walk() if node.op == "num" and inequality]
+def _numbers_of_inequality(statement: Expr) -> list[Expr]:
+    """An inequality may well fail only once a size has outgrown its numbers."""
+    if any("==" not in node.value for node in statement.find("cmp")):
+        return list(statement.find("num"))
+    return []
+
+
+Choice = SizeChoice  # moved
+Chooser = SizeChooser  # moved

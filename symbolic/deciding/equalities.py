@@ -3,6 +3,11 @@
 `rho == 1` becomes `lambda = mu`, and `lambda^2 == 2*mu^2` becomes `lambda = (2*mu^2)^(1/2)`. Only
 an equation with exactly one positive solution is solved, so no allowed value is lost. Any other is
 left among the conditions, where `regions` deals with it by cases.
+
+The difference of the two sides is factored, and factors of one sign are dropped. If one factor is
+left, it is solved for a parameter x in which it is linear, or a x^d + c, or a x^2 + b x + c. In the
+last two, a and c must plainly have opposite signs, which leaves exactly one positive root. A linear
+equation has one root of any sign, so the condition that it be positive takes the equation's place.
 """
 
 from __future__ import annotations
@@ -14,8 +19,9 @@ from fractions import Fraction
 from ergodica.symbolic import limits
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, run
-from ergodica.symbolic.algebra.quotients import Field, Quotient, factored
-from ergodica.symbolic.deciding.unknowns import Poly, one_sign, powers_of
+from ergodica.symbolic.algebra.quotients import Quotient, QuotientField, factored
+from ergodica.symbolic.algebra.substitution import powers_of
+from ergodica.symbolic.deciding.unknowns import Poly, one_sign
 from ergodica.symbolic.errors import InputError, LimitError, Place
 from ergodica.symbolic.fixed_size.polynomials import QuotientWriter
 from ergodica.symbolic.language import tree
@@ -25,11 +31,7 @@ from ergodica.symbolic.model import sampling
 from ergodica.symbolic.model.evaluate import Evaluator
 from ergodica.symbolic.model.model import Model
 
-_TERMS = 200  # of an equation that is worth solving
-
-
-def is_equation(condition: Expr) -> bool:
-    return condition.op == "cmp" and condition.value == ("==",)
+_TERMS = 200  # of an equation that is worth solving; a longer one stays a condition
 
 
 def solved(
@@ -41,7 +43,7 @@ def solved(
     """
     own = [part for condition in model.assume for part in tree.conjuncts(condition)]
     others = [part for condition in conditions for part in tree.conjuncts(condition)]
-    for equation in filter(is_equation, [*own, *others]):
+    for equation in filter(tree.is_equation, [*own, *others]):
         signed = sampling.signed_parameters(model, others)
         solution = _as_stated(model, equation) or _isolated(model, equation, signed, at_these_sizes)
         if solution is None:
@@ -64,6 +66,7 @@ def _may_be_negative(model: Model, value: Expr) -> bool:
 
 
 def _as_stated(model: Model, equation: Expr) -> tuple[str, Expr] | None:
+    """The parameter and its value, if the equation is written as solved for one."""
     for side, other in (equation.args, equation.args[::-1]):
         symbol = to_text(side)
         if symbol in model.free and side.value not in model.depends_on(other):
@@ -74,6 +77,7 @@ def _as_stated(model: Model, equation: Expr) -> tuple[str, Expr] | None:
 def _isolated(
     model: Model, equation: Expr, signed: set[str], at_these_sizes: bool
 ) -> tuple[str, Expr] | None:
+    """A parameter and its value, by factoring. Sizes are symbols too, unless `at_these_sizes`."""
     evaluator = Evaluator(model, model.free)
     if not at_these_sizes:
         varying = [name for name in model.sizes if name not in {*model.fixed, *model.scope.lists}]
@@ -82,7 +86,7 @@ def _isolated(
             return None
     with suppress(InputError, LimitError), limits.limits(terms=_TERMS):
         gap = evaluator.value(equation.args[0]) - evaluator.value(equation.args[1])
-        field = Field([gap], model.free)
+        field = QuotientField([gap], model.free)
         (value,) = run([gap], field, field.symbol)
         if isinstance(value, SPECIAL) or field.opaque or value.top.is_zero():
             return None
@@ -93,7 +97,7 @@ def _isolated(
     return None
 
 
-def _roots(poly: Poly, field: Field, positive: set[int]) -> Iterator[tuple[str, Expr]]:
+def _roots(poly: Poly, field: QuotientField, positive: set[int]) -> Iterator[tuple[str, Expr]]:
     """Solutions that are the only positive ones: rational ones first, and then radicals."""
     writer = QuotientWriter(field)
 
@@ -106,11 +110,12 @@ def _roots(poly: Poly, field: Field, positive: set[int]) -> Iterator[tuple[str, 
         last, *middle, first = powers_of(poly, position)
         degree, name = len(middle) + 1, field.names[position]
         lead = one_sign(first, positive)
+        opposite = lead != 0 and lead == -one_sign(last, positive)
         if lead and degree == 1:
             yield name, written(-last, first)
-        elif lead and lead == -one_sign(last, positive) and all(c.is_zero() for c in middle):
+        elif opposite and all(c.is_zero() for c in middle):
             yield name, tree.power(written(-last, first), tree.num(Fraction(1, degree)))
-        elif lead and lead == -one_sign(last, positive) and degree == 2:
+        elif opposite and degree == 2:
             root = tree.call("sqrt", written(middle[0] ** 2 - 4 * first * last, field.one))
             top = tree.add(root, written(-lead * middle[0], field.one))
             yield name, tree.div(top, written(2 * lead * first, field.one))

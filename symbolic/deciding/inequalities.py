@@ -1,34 +1,34 @@
 """Whether conditions on polynomials can all be met by real numbers, and by which.
 
-The methods go from cheap to dear. Factors whose terms have one sign are dropped. Then values over
-many orders of magnitude are tried. Then each condition such as `p < 1` or `lambda < mu` is built
-into the unknowns (`p = 1/(1 + d)` with d positive), which often leaves terms of one sign. What is
-left goes to z3's nlsat (Jovanović and de Moura, 2012), which decides it or runs out of effort.
+A condition says that a polynomial has one of some signs. The methods go from cheap to dear.
+
+1. Factors that plainly have one sign are dropped from each condition.
+2. Values over many orders of magnitude are tried, which finds most points that exist.
+3. A condition such as `p < 1` or `lambda < mu` is *built into* the unknowns: p becomes 1/(1 + d),
+   which takes just the allowed values as d ranges over the positive numbers. If some other
+   condition is then left with terms that all have the wrong sign, there is no point.
+4. What is left goes to z3's nlsat (Jovanović and de Moura, 2012), which decides it or runs out of
+   effort.
+
+A point is returned only once it has been checked in exact arithmetic.
 """
 
 from __future__ import annotations
 
 import itertools
 import random
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import z3
-from flint import fmpq, fmpq_mpoly_ctx
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from ergodica.symbolic import progress
 from ergodica.symbolic.algebra.quotients import Quotient, factored
-from ergodica.symbolic.deciding.unknowns import (
-    NotDecided,
-    Poly,
-    Unknowns,
-    one_sign,
-    powers_of,
-    replaced,
-    used_in,
-)
+from ergodica.symbolic.algebra.substitution import powers_of, replaced
+from ergodica.symbolic.deciding.unknowns import NotDecided, Poly, Unknowns, one_sign, used_in
 from ergodica.symbolic.errors import LimitError
 
 Point: TypeAlias = dict[int, fmpq]  # a value for each unknown that has a name
@@ -49,7 +49,8 @@ _FOR_Z3 = 400  # terms in all; past this it hardly ever answers
 _EFFORT = 3_000_000  # in z3's own units, which do not depend on the machine
 _MILLISECONDS = 4000  # since nlsat does not count all its effort
 _BUILT_IN = 6  # conditions, each of which multiplies the terms
-_SCATTERED = 60  # random points
+_SCATTERED = 60  # random points, of which the last range over 9 orders of magnitude each way
+_MOVED = 8  # unknowns that are taken to extremes; the pairs of them grow as the square
 _ORDERS = (1, 3, 6, 12)  # the powers of ten by which one or two parameters are moved
 
 
@@ -66,33 +67,34 @@ class LikelyPoint(NotDecided):
 
 
 @dataclass(frozen=True, eq=False)
-class Condition:
+class SignCondition:
     """`poly` has one of `signs`."""
 
     poly: Poly
     signs: Signs
 
     @property
-    def opposite(self) -> Condition:
-        return Condition(self.poly, ANY_SIGN - self.signs)
+    def opposite(self) -> SignCondition:
+        return SignCondition(self.poly, ANY_SIGN - self.signs)
 
     @property
     def key(self) -> tuple[str, Signs]:
         return str(self.poly), self.signs
 
-    def turned(self, sign: int) -> Condition:
-        return Condition(self.poly, frozenset(s * sign for s in self.signs))
 
+def condition_on(value: Quotient, signs: Signs, unknowns: Unknowns) -> SignCondition:
+    """That `value`, whose denominator is not 0, has one of `signs`, with plain factors dropped.
 
-def condition_on(value: Quotient, signs: Signs, unknowns: Unknowns) -> Condition:
-    """That `value`, whose denominator is not 0, has one of `signs`, with plain factors dropped."""
+    A quotient has the sign of its numerator times its denominator. Of a repeated factor only the
+    first or second power is kept, which has the same sign.
+    """
     value = unknowns.reduced(value)
     if value.top.is_zero():
-        return Condition(value.top, signs)
+        return SignCondition(value.top, signs)
     kept, sign = unknowns.one, 1
-    symmetric = signs in (SIGNS["=="], SIGNS["!="])
+    symmetric = signs in (SIGNS["=="], SIGNS["!="])  # then only the zeros matter
     for poly in [value.top] if symmetric else [value.top, value.bottom]:
-        factors: list[tuple[Poly, Any]] = [(poly, 1)]
+        factors: list[tuple[Poly, int]] = [(poly, 1)]
         if not one_sign(poly, unknowns.positive) and len(poly) <= _FACTORED:
             content, factors = factored(poly)
             sign *= 1 if content > 0 else -1
@@ -101,16 +103,19 @@ def condition_on(value: Quotient, signs: Signs, unknowns: Unknowns) -> Condition
                 sign *= plain ** int(power)
             else:
                 kept *= factor if symmetric or power % 2 else factor * factor
-    return Condition(kept, signs).turned(sign)
+    return SignCondition(kept, frozenset(s * sign for s in signs))
+
+
+def _over_fractions(poly: Poly) -> fmpq_mpoly:
+    return fmpq_mpoly_ctx.get(("x", poly.context().nvars()), "lex").from_dict(poly.to_dict())
 
 
 def value_at(poly: Poly, point: Mapping[int, fmpq]) -> fmpq:
-    ring = poly.context()
-    rational = fmpq_mpoly_ctx.get(("x", ring.nvars()), "lex").from_dict(poly.to_dict())
-    return rational(*(point.get(k, fmpq(0)) for k in range(ring.nvars())))
+    """An unknown that `point` lacks is 0."""
+    return _over_fractions(poly)(*(point.get(k, fmpq(0)) for k in range(poly.context().nvars())))
 
 
-def _sign(value: Any) -> int:
+def _sign(value: fmpq) -> int:
     return int(value > 0) - int(value < 0)
 
 
@@ -120,13 +125,13 @@ class InequalitySolver:
     def __init__(self, unknowns: Unknowns, usual: Mapping[str, Fraction]) -> None:
         self.unknowns = unknowns
         self._usual = usual
-        self._answers: dict[frozenset[Any], Point | NotDecided | None] = {}
+        self._answers: dict[frozenset[Hashable], Point | NotDecided | None] = {}
 
-    def point(self, conditions: Sequence[Condition]) -> Point | None:
-        """None if there is no such point; `NotDecided` if that is not known."""
-        for condition in conditions:
-            if condition.poly.is_constant() and not self._holds(condition, {}):
-                return None
+    def point(self, conditions: Sequence[SignCondition]) -> Point | None:
+        """A point that meets them all, or None if there is none. May raise `NotDecided`."""
+        constant = (c for c in conditions if c.poly.is_constant())
+        if any(_sign(value_at(c.poly, {})) not in c.signs for c in constant):
+            return None
         conditions = [c for c in conditions if not c.poly.is_constant()]
         key = frozenset(c.key for c in conditions)
         if key not in self._answers:
@@ -150,16 +155,13 @@ class InequalitySolver:
             found[k] = fmpq(value.numerator, value.denominator)
         return found
 
-    @staticmethod
-    def _holds(condition: Condition, point: Point) -> bool:
-        return _sign(value_at(condition.poly, point)) in condition.signs
-
-    def meeting(self, conditions: Sequence[Condition], points: Iterator[Point]) -> Iterator[Point]:
+    def meeting(
+        self, conditions: Sequence[SignCondition], points: Iterator[Point]
+    ) -> Iterator[Point]:
         """Those of `points` that meet the conditions which have no irrational part."""
         size = self.unknowns.ring.nvars()
-        ring = fmpq_mpoly_ctx.get(("x", size), "lex")
         tests = [
-            (ring.from_dict(c.poly.to_dict()), c.signs)
+            (_over_fractions(c.poly), c.signs)
             for c in sorted(conditions, key=lambda c: len(c.poly))
             if used_in(c.poly) <= self.unknowns.names.keys()
         ]
@@ -174,7 +176,7 @@ class InequalitySolver:
         centre = self.centre
         for order in orders:
             for count in (1, 2):
-                for chosen in itertools.combinations(moved[:8], count):
+                for chosen in itertools.combinations(moved[:_MOVED], count):
                     for powers in itertools.product((order, -order), repeat=count):
                         pairs = zip(chosen, powers, strict=True)
                         yield {**centre, **{k: fmpq(10) ** power for k, power in pairs}}
@@ -190,7 +192,7 @@ class InequalitySolver:
                 point[k] = sign * digit * fmpq(10) ** rng.randint(-spread, spread)
             yield point
 
-    def _search(self, conditions: Sequence[Condition]) -> Point | None:
+    def _search(self, conditions: Sequence[SignCondition]) -> Point | None:
         moved = sorted(set().union(*(used_in(c.poly) for c in conditions)))
         rational = self.unknowns.names.keys() >= set(moved)
         if rational and all(c.signs != SIGNS["=="] for c in conditions):
@@ -204,7 +206,8 @@ class InequalitySolver:
             raise LikelyPoint({**self.centre, **found})
         return found
 
-    def _plainly_impossible(self, conditions: Sequence[Condition]) -> bool:
+    def _plainly_impossible(self, conditions: Sequence[SignCondition]) -> bool:
+        """True if two conditions on one polynomial clash, or building in shows that some do."""
         allowed: dict[str, Signs] = {}
         for condition in conditions:
             text = str(condition.poly)
@@ -216,7 +219,7 @@ class InequalitySolver:
         except LimitError:  # the polynomials grew too large; nothing in there watches the clock
             return False
 
-    def _impossible_once_built_in(self, conditions: list[Condition]) -> bool:
+    def _impossible_once_built_in(self, conditions: list[SignCondition]) -> bool:
         """Build in one strict condition after another, until one is left that cannot be met."""
         unknowns = self.unknowns
         for _ in range(_BUILT_IN + 1):
@@ -231,10 +234,10 @@ class InequalitySolver:
                 return False
             # The new unknown takes the place of the old. A denominator has only positive terms,
             # and so has each of its factors up to a sign that `Quotient` makes positive.
-            conditions = [Condition(replaced(c.poly, *change).top, c.signs) for c in conditions]
+            conditions = [SignCondition(replaced(c.poly, *change).top, c.signs) for c in conditions]
         return False
 
-    def _building_in(self, condition: Condition) -> tuple[int, Quotient] | None:
+    def _building_in(self, condition: SignCondition) -> tuple[int, Quotient] | None:
         """For `x > e`, x as `e + d`; for `x < e`, x as `e/(1 + d)`; both with e positive."""
         unknowns = self.unknowns
         if condition.signs not in (SIGNS["<"], SIGNS[">"]):
@@ -246,19 +249,20 @@ class InequalitySolver:
                 rising = one_sign(slope, unknowns.positive)
                 if rising and one_sign(rest, unknowns.positive) == -rising:
                     edge = unknowns.of(-rest) / unknowns.of(slope)
-                    step = unknowns.of(unknowns.ring.gen(position))
+                    step = unknowns.at(position)
                     above = rising == wanted
                     return position, edge + step if above else edge / (step + unknowns.constant(1))
         return None
 
-    def _by_nlsat(self, conditions: Sequence[Condition]) -> Point | None:
+    def _by_nlsat(self, conditions: Sequence[SignCondition]) -> Point | None:
+        """A root is tied to its radicand by an equation. Other functions may take any value."""
         unknowns, stated = self.unknowns, list(conditions)
         used = set().union(*(used_in(c.poly) for c in stated))
         for position in sorted(unknowns.roots, reverse=True):
             if position in used:
                 root, x = unknowns.roots[position], unknowns.ring.gen(position)
                 defining = x**root.degree * root.radicand.bottom - root.radicand.top
-                stated += [Condition(x, SIGNS[">="]), Condition(defining, SIGNS["=="])]
+                stated += [SignCondition(x, SIGNS[">="]), SignCondition(defining, SIGNS["=="])]
                 used |= used_in(defining)
         if sum(len(c.poly) for c in stated) > _FOR_Z3:
             raise NotDecided("its polynomials are too large")
@@ -267,10 +271,11 @@ class InequalitySolver:
         unit = max(used & unknowns.positive, default=None) if scalable else None
         text = "".join(f"(declare-const x{k} Real)" for k in sorted(used))
         text += "".join(f"(assert (> x{k} 0))" for k in sorted(used & unknowns.positive))
-        text += f"(assert (= x{unit} 1))" if unit is not None else ""
+        if unit is not None:
+            text += f"(assert (= x{unit} 1))"
         text += "".join(f"(assert {_smt(c)})" for c in stated)
-        home = z3.Context()
-        solver = z3.Then("simplify", "propagate-values", "qfnra-nlsat", ctx=home).solver()
+        context = z3.Context()
+        solver = z3.Then("simplify", "propagate-values", "qfnra-nlsat", ctx=context).solver()
         solver.set(rlimit=_EFFORT, timeout=_MILLISECONDS, ctrl_c=False)
         solver.from_string(text)
         answer = solver.check()
@@ -279,7 +284,8 @@ class InequalitySolver:
         if answer != z3.sat:
             raise NotDecided("z3 ran out of effort")
         model = solver.model()
-        values = {k: model.eval(z3.Real(f"x{k}", home), True) for k in used & unknowns.names.keys()}
+        named = used & unknowns.names.keys()
+        values = {k: model.eval(z3.Real(f"x{k}", context), True) for k in named}
         near = ({k: _rational(x, digits) for k, x in values.items()} for digits in (3, 10, 40))
         if (found := next(self.meeting(conditions, near), None)) is not None:
             return found
@@ -288,17 +294,22 @@ class InequalitySolver:
         raise IrrationalPoint("it turns on rates that are irrational")
 
 
-def _rational(value: Any, digits: int) -> fmpq:
+def _rational(value: z3.ArithRef, digits: int) -> fmpq:
     exact = value.approx(digits) if z3.is_algebraic_value(value) else value
     return fmpq(exact.numerator_as_long(), exact.denominator_as_long())
 
 
-def _smt(condition: Condition) -> str:
+def _smt(condition: SignCondition) -> str:
     """In z3's own language, which it reads far faster than it builds terms from Python."""
     terms = []
     for powers, c in condition.poly.terms():
         factors = "".join(f" x{k}" * int(power) for k, power in enumerate(powers))
-        terms.append(f"(* 1 {c if c > 0 else f'(- {-c})'}{factors})")
+        coefficient = str(c) if c > 0 else f"(- {-c})"
+        terms.append(f"(* 1 {coefficient}{factors})")
     total = f"(+ 0 {' '.join(terms)})"
     (op,) = (op for op, signs in SIGNS.items() if signs == condition.signs)
-    return f"({ {'==': '=', '!=': 'distinct'}.get(op, op) } {total} 0)"
+    relation = {"==": "=", "!=": "distinct"}.get(op, op)
+    return f"({relation} {total} 0)"
+
+
+Condition = SignCondition  # moved

@@ -3,6 +3,9 @@
 A computation asks its region whether a condition holds. If that depends on the values, `Fork` is
 raised, and `by_cases` runs the computation again under each answer. An equation is solved for one
 parameter where it can be, so that what vanishes on it then vanishes identically.
+
+A question that cannot be settled counts as "it may hold", so a region may in truth be empty. What
+is shown throughout all the regions is still true, but a failure in one needs a point to confirm it.
 """
 
 from __future__ import annotations
@@ -15,23 +18,17 @@ from typing import TypeVar
 
 from ergodica.symbolic.algebra.quotients import Quotient, factored
 from ergodica.symbolic.algebra.rationals import to_fraction
+from ergodica.symbolic.algebra.substitution import powers_of, replaced
 from ergodica.symbolic.deciding.inequalities import (
     SIGNS,
-    Condition,
     InequalitySolver,
     Point,
+    SignCondition,
     Signs,
     condition_on,
     value_at,
 )
-from ergodica.symbolic.deciding.unknowns import (
-    NotDecided,
-    Poly,
-    one_sign,
-    powers_of,
-    replaced,
-    used_in,
-)
+from ergodica.symbolic.deciding.unknowns import NotDecided, Poly, one_sign, used_in
 from ergodica.symbolic.errors import DivisionByZero
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers.text import to_text
@@ -39,7 +36,7 @@ from ergodica.symbolic.language.tree import Expr
 
 T = TypeVar("T")
 
-_MOST_CASES = 300  # of one computation
+_MOST_CASES = 300  # of one computation, since each further condition can double them
 _WRITTEN = 8  # terms of an equation that is short enough to show
 
 
@@ -52,25 +49,27 @@ class Fork(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """Where `conditions` hold and each unknown of `solved` has its value, in the others."""
+    """The points where `conditions` hold and the equations in `solved` do.
+
+    `solved` gives the unknowns at some positions as functions of the others.
+    """
 
     solver: InequalitySolver
-    conditions: tuple[Condition, ...] = ()
+    conditions: tuple[SignCondition, ...] = ()
     solved: dict[int, Quotient] = field(default_factory=dict)
     narrowed: bool = False  # whether values were left out for making a rate 0 or negative
 
     def restricted(self, value: Quotient) -> Quotient:
         """`value` in the unknowns that are not solved for."""
         for position, solution in self.solved.items():
-            value = replaced(value.top, position, solution) / replaced(
-                value.bottom, position, solution
-            )
+            top, bottom = (replaced(p, position, solution) for p in (value.top, value.bottom))
+            value = top / bottom
         return value
 
-    def condition(self, value: Quotient, signs: Signs) -> Condition:
+    def condition(self, value: Quotient, signs: Signs) -> SignCondition:
         return condition_on(value, signs, self.solver.unknowns)
 
-    def point(self, *more: Condition) -> Point | None:
+    def point(self, *more: SignCondition) -> Point | None:
         """One that also meets `more`, or None if there is none. May raise `NotDecided`."""
         found = self.solver.point([*self.conditions, *more])
         return None if found is None else self.completed(found)
@@ -105,15 +104,18 @@ class Region:
         factor = min((f for f, _ in factored(poly)[1]), key=len, default=poly)
         if not used_in(factor) <= names.keys() or len(factor) > _WRITTEN:
             return "at special rates"
-        sides: tuple[list[Expr], list[Expr]] = [], []
+        left: list[Expr] = []
+        right: list[Expr] = []
         for powers, c in factor.terms():
             bases = [(tree.name(names[k]), int(x)) for k, x in enumerate(powers) if x]
             factors = [tree.power(base, tree.num(power)) for base, power in bases]
-            sides[c < 0].append(tree.mul(tree.num(abs(int(c))), *factors))
-        return to_text(tree.compare(tree.add(*sides[0]), "==", tree.add(*sides[1])))
+            side = left if c > 0 else right
+            side.append(tree.mul(tree.num(abs(int(c))), *factors))
+        return to_text(tree.compare(tree.add(*left), "==", tree.add(*right)))
 
-    def allows(self, condition: Condition, *more: Condition) -> bool:
+    def allows(self, condition: SignCondition, *more: SignCondition) -> bool:
         """Whether the conditions may hold somewhere here: true unless they are shown not to."""
+        # A multiple of what is 0 here is 0 too.
         if condition.signs == SIGNS["!="] and any(
             own.signs == SIGNS["=="] and (condition.poly % own.poly).is_zero()
             for own in self.conditions
@@ -127,6 +129,7 @@ class Region:
             return True
 
     def always(self, value: Quotient, signs: Signs) -> bool:
+        """Whether `value` is shown to have one of `signs` throughout. This never forks."""
         return not self.allows(self.condition(value, signs).opposite)
 
     def decide(self, value: Quotient, signs: Signs) -> bool:
@@ -138,25 +141,26 @@ class Region:
             return False
         raise Fork([*self.where(condition), *self.where(condition.opposite)])
 
-    def where(self, condition: Condition) -> list[Region]:
+    def where(self, condition: SignCondition) -> list[Region]:
         """The part in which `condition` holds; for an equation, one for each of its factors."""
         if condition.signs != SIGNS["=="] or condition.poly.is_constant():
             return [replace(self, conditions=(*self.conditions, condition))]
-        parts = [self._on(factor) for factor, _ in factored(condition.poly)[1]]
-        anything = Condition(self.solver.unknowns.one, SIGNS[">"])
+        parts = [self._zeros_of(factor) for factor, _ in factored(condition.poly)[1]]
+        anything = SignCondition(self.solver.unknowns.one, SIGNS[">"])
         return [part for part in parts if part is not None and part.allows(anything)]
 
-    def _on(self, factor: Poly) -> Region | None:
-        """Where an irreducible polynomial is 0."""
+    def _zeros_of(self, factor: Poly) -> Region | None:
+        """Where an irreducible polynomial is 0, solved for an unknown in which it is linear."""
         unknowns = self.solver.unknowns
         if used_in(factor) <= unknowns.names.keys():
             for position in sorted(used_in(factor)):
                 rest, slope, *higher = powers_of(factor, position)
                 if not higher and one_sign(slope, unknowns.positive):
-                    return self._with(position, unknowns.of(-rest) / unknowns.of(slope))
-        return replace(self, conditions=(*self.conditions, Condition(factor, SIGNS["=="])))
+                    return self._substituted(position, unknowns.of(-rest) / unknowns.of(slope))
+        return replace(self, conditions=(*self.conditions, SignCondition(factor, SIGNS["=="])))
 
-    def _with(self, position: int, value: Quotient) -> Region | None:
+    def _substituted(self, position: int, value: Quotient) -> Region | None:
+        """The part where one unknown is `value`; None if an earlier solution has a pole there."""
         unknowns, change = self.solver.unknowns, Region(self.solver, (), {position: value})
         try:
             solved = {k: change.restricted(x) for k, x in self.solved.items()}

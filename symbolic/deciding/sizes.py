@@ -3,33 +3,41 @@
 A size that nothing bounds from below, with a default of 0 or more, is taken to be a count. That is
 the one assumption of our own, and `unstated` lists it so that a verdict can name it. A condition
 that z3 cannot read is left out, which only lets in more sizes; callers test each size exactly.
+
+A *slot* is one whole number among the sizes: `M`, or an entry `S[2]` of a list. Each is an integer
+variable of one z3 solver that holds the assumptions, and each question adds some conditions to it.
 """
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import z3
 
 from ergodica.symbolic import progress
-from ergodica.symbolic.deciding.integers import IntegerReader, Names, Path, Term, Threshold
+from ergodica.symbolic.deciding.integers import Bindings, IntegerReader
+from ergodica.symbolic.deciding.thresholds import Path, Threshold, Z3Term
 from ergodica.symbolic.fixed_size.shared_parts import symbol_tree
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model.indices import Indices
 from ergodica.symbolic.model.model import Model
 
-Sizes: TypeAlias = dict[str, Any]  # each size's value: an int, or a tuple of them
+# Each size's value: an int, or a tuple of them. Which it is depends on the model.
+Sizes: TypeAlias = dict[str, Any]
+# For conditions that were aimed at, by the ids of their terms: those terms, which are kept so that
+# the ids stay theirs, and the smallest sizes that meet them, unless some that were tried do.
+_Answers: TypeAlias = dict[tuple[int, ...], tuple[Path, Sizes | None]]
 
 _EFFORT = 300_000  # for one question, in z3's own units, which do not depend on the machine
 _MILLISECONDS = 3000  # in case z3 does not count its effort
 _ORDINARY, _FAR = 10**4, 10**15  # a size is unbounded if it can be far with the others ordinary
-_WELL_PAST = 8  # steps
-_PAIRED = 8  # thresholds that are also tried two at a time
-_SMALL = 5  # sizes up to this are sampled densely, so thresholds below it are not paired
+_WELL_PAST = 8  # steps past a large threshold, since what depends on it may show only later
+_PAIRED = 8  # large thresholds that are also tried two at a time; the pairs grow as the square
+SAMPLED = 5  # sizes up to this are sampled densely, so only larger numbers need special care
 
 
 class AllowedSizes:
@@ -45,17 +53,18 @@ class AllowedSizes:
         self.model = model
         self._reader = reader = IntegerReader(model, kept, abstract)
         self.slots = list(reader.sizes)
-        self._tried: dict[Any, tuple[Term, dict[Any, tuple[Path, Sizes | None]]]] = {}
-        self._solver = z3.SimpleSolver(ctx=reader.home)
+        self._tried: dict[Hashable, tuple[Z3Term, _Answers]] = {}
+        self._solver = z3.SimpleSolver(ctx=reader.context)
         self._solver.set(rlimit=_EFFORT, timeout=_MILLISECONDS, ctrl_c=False)
         parts = [part for c in (*model.assume, *conditions) for part in tree.conjuncts(c)]
         self._unread = [part for part in parts if not self._read([part], {})]
         self._assume(*self._read(parts, {}))
         defaults = model.values_of(reader.sizes)
         self.counts = [s for s in reader.sizes if defaults[s] >= 0 and self._has_no_floor(s)]
-        for slot in list(self.counts):
+        for slot in list(self.counts):  # the assumptions may not let them all be counts at once
             if not self._possible(*(reader.sizes[s] >= 0 for s in self.counts)):
                 self.counts.remove(slot)
+        # The initial state must lie within the variables' ranges.
         starts = [Expr("cmp", [v.low, v.initial, v.high], ("<=", "<=")) for v in model.variables]
         self._assume(*self._read(starts, {}))
         self.unstated = [
@@ -65,12 +74,12 @@ class AllowedSizes:
         ]
         self._assume(*(reader.sizes[slot] >= 0 for slot in self.counts))
 
-    def _read(self, conditions: Sequence[Expr], names: Names) -> Path:
+    def _read(self, conditions: Sequence[Expr], names: Bindings) -> Path:
         parts = [part for condition in conditions for part in tree.conjuncts(condition)]
         read = (self._reader.condition(part, names) for part in parts)
         return tuple(term for term in read if term is not None)
 
-    def _check(self, *conditions: Term) -> Any:
+    def _check(self, *conditions: Z3Term) -> z3.CheckSatResult:
         progress.report("choosing sizes", 0)
         # Terms of earlier questions must go, or z3 keeps solving for them too, perhaps without end.
         self._solver.pop(self._solver.num_scopes())
@@ -78,15 +87,16 @@ class AllowedSizes:
         self._solver.add(*conditions)
         return self._solver.check()
 
-    def _assume(self, *conditions: Term) -> None:
+    def _assume(self, *conditions: Z3Term) -> None:
         self._solver.pop(self._solver.num_scopes())
         self._solver.add(*conditions)
 
-    def _possible(self, *conditions: Term) -> bool:
+    def _possible(self, *conditions: Z3Term) -> bool:
         """True unless z3 shows otherwise."""
         return bool(self._check(*conditions) != z3.unsat)
 
     def _has_no_floor(self, slot: str) -> bool:
+        """Whether it can be hugely negative without other sizes being huge, and also 0 or more."""
         sizes = self._reader.sizes
         others = [z3.Abs(size) <= _ORDINARY for name, size in sizes.items() if name != slot]
         if not self._possible(*others):
@@ -96,7 +106,7 @@ class AllowedSizes:
     def may_be_negative(self, slot: str) -> bool:
         return slot in self._reader.sizes and self._possible(self._reader.sizes[slot] < 0)
 
-    def _least(self, term: Term, conditions: Sequence[Term], floor: int) -> int | None:
+    def _least(self, term: Z3Term, conditions: Sequence[Z3Term], floor: int) -> int | None:
         """The least value of `term` from `floor` up, by bisection; None if z3 finds none."""
         if self._check(*conditions, term >= floor) != z3.sat:
             return None
@@ -117,7 +127,7 @@ class AllowedSizes:
     def _sizes(self, values: dict[str, int]) -> Sizes:
         return dict(self.model.set(values).sizes)
 
-    def _smallest(self, *conditions: Term) -> Sizes | None:
+    def _smallest(self, *conditions: Z3Term) -> Sizes | None:
         """Least in total, then in each size in turn, so that z3's own choices do not show."""
         sizes, chosen = self._reader.sizes, list(conditions)
         if not sizes:
@@ -138,20 +148,21 @@ class AllowedSizes:
     def smallest(self) -> Sizes | None:
         return self._smallest()
 
-    def _among(self, tried: Sequence[Sizes]) -> Term:
-        """As text, which z3 reads many times faster than it builds terms from Python."""
+    def _among(self, tried: Sequence[Sizes]) -> Z3Term:
+        """That the sizes are one of `tried`. z3 reads text far faster than Python builds terms."""
         sizes = self._reader.sizes
 
         def equal(slot: str, values: Sizes) -> str:
             name, position = self.model.spelt(slot)
             value = values[name][position - 1] if position else values[name]
-            return f"(= |{slot}| {value if value >= 0 else f'(- {-value})'})"
+            return f"(= |{slot}| {value})" if value >= 0 else f"(= |{slot}| (- {-value}))"
 
         points = " ".join(f"(and true {' '.join(equal(s, v) for s in sizes)})" for v in tried)
         text = f"(assert (or false {points}))"
-        return z3.parse_smt2_string(text, decls=sizes, ctx=self._reader.home)[0]
+        return z3.parse_smt2_string(text, decls=sizes, ctx=self._reader.context)[0]
 
-    def _ranged(self, indices: Indices | None) -> tuple[Names, Path]:
+    def _ranged(self, indices: Indices | None) -> tuple[Bindings, Path]:
+        """A variable for each index of a claim, and the conditions on them."""
         if indices is None:
             return {}, ()
         names = {name: self._reader.index() for name in indices.names}
@@ -169,14 +180,14 @@ class AllowedSizes:
         conditions = list(self._ranged(indices)[1])
         if any(self._possible(*conditions, z3.Abs(size) >= _FAR) for size in sizes.values()):
             return None
-        points: list[list[Term]] = []
+        points: list[list[Z3Term]] = []
         answer = self._check(*conditions)
         while answer != z3.unsat:
             if answer != z3.sat or len(points) == most:
                 return None
             model = self._solver.model()
             points.append([size == model.eval(size, True) for size in sizes.values()])
-            self._solver.add(z3.Not(z3.And(*points[-1], self._reader.home)))
+            self._solver.add(z3.Not(z3.And(*points[-1], self._reader.context)))
             answer = self._solver.check()
         found = [self._smallest(*conditions, *point) for point in points]
         return None if None in found else [sizes for sizes in found if sizes is not None]
@@ -193,7 +204,7 @@ class AllowedSizes:
         ends = [end for v in model.variables for end in (v.low, v.high, v.initial)]
         yield from self._thresholds([*ends, *self._unread], None)
         names, path = reader.state({}, ())
-        for rule in model.rules:
+        for rule in model.rules:  # its rate and targets matter only where its guard holds
             fired = Expr("if", [rule.when, Expr("mul", [rule.rate, *rule.to.values()]), tree.ZERO])
             yield from reader.thresholds_of(fired, names, path)
 
@@ -211,11 +222,12 @@ class AllowedSizes:
             self._tried[key] = self._among(tried), {}
         among, answers = self._tried[key]
         self._reader.restart()
-        far: list[Path] = []
+        large: list[Path] = []  # the sides of sharp thresholds that only large sizes reach
 
         def aim(target: Path, sharp: bool) -> Sizes | None:
+            """Add the smallest sizes that meet `target`, unless some that were tried do."""
             asked = tuple(term.get_id() for term in target)
-            if asked not in answers:  # the terms are kept, so that their numbers stay theirs
+            if asked not in answers:
                 met = self._check(among, *target) == z3.sat
                 answers[asked] = target, None if met else self._smallest(*target)
             if (sizes := answers[asked][1]) is not None:
@@ -231,15 +243,14 @@ class AllowedSizes:
             reached = []
             for side in (gap == 0, gap > 0, gap < 0):
                 sizes = aim((*path, side), threshold.sharp)
-                if sizes and threshold.sharp and _largest(sizes) > _SMALL:
+                if sizes and threshold.sharp and _largest(sizes) > SAMPLED:
                     reached.append((*path, side))
-            far += reached
+            large += reached
             if threshold.sharp and gap.is_int():
-                # What depends on it may show only some steps further on.
                 for step in (2, _WELL_PAST) if reached else (2,):
                     aim((*path, gap >= step), False)
                     aim((*path, gap <= -step), False)
-        for first, second in itertools.combinations(far[:_PAIRED], 2):
+        for first, second in itertools.combinations(large[:_PAIRED], 2):
             aim((*first, *second), False)
         return found
 
@@ -249,4 +260,5 @@ def _largest(sizes: Sizes) -> int:
 
 
 def entries_of(sizes: Sizes) -> tuple[int, ...]:
+    """The value of each slot, in order."""
     return tuple(x for v in sizes.values() for x in (v if isinstance(v, tuple) else [v]))

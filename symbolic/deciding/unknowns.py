@@ -1,7 +1,12 @@
 """Polynomials in the parameters, and in the irrational functions of them that are met.
 
 Such a function (a root, an exponential, a factorial) is one more unknown. What is shown for all
-values of that unknown holds for the function; the reverse need not.
+values of that unknown holds for the function; the reverse need not. Two functions are the same
+unknown only if they have the same operation and arguments. Of a root r of degree d it is also
+known that r^d is its radicand.
+
+An unknown is named by its *position* among the variables of a FLINT ring. A ring cannot grow, so it
+is made with some spare positions, and `OutOfUnknowns` asks for a larger one.
 """
 
 from __future__ import annotations
@@ -12,8 +17,9 @@ from typing import TypeAlias
 
 from flint import fmpz_mpoly, fmpz_mpoly_ctx
 
-from ergodica.symbolic.algebra.quotients import Quotient, times
+from ergodica.symbolic.algebra.quotients import Quotient
 from ergodica.symbolic.algebra.rationals import Rational
+from ergodica.symbolic.algebra.substitution import key_of, powers_of
 
 Poly: TypeAlias = fmpz_mpoly
 
@@ -27,7 +33,7 @@ class OutOfUnknowns(NotDecided):
 
 
 @dataclass(frozen=True)
-class Root:
+class Radical:
     """The root, 0 or more, whose `degree`-th power is `radicand`."""
 
     degree: int
@@ -35,14 +41,14 @@ class Root:
 
 
 class Unknowns:
-    """A ring for `parameters` and `spare` more unknowns, each known by its position."""
+    """A ring for `parameters`, all positive but the `signed`, and `spare` more unknowns."""
 
     def __init__(self, parameters: Sequence[str], signed: Collection[str], spare: int) -> None:
         self.ring = fmpz_mpoly_ctx.get(("x", max(len(parameters) + spare, 1)), "lex")
         self.one = self.ring.constant(1)
         self.names = dict(enumerate(parameters))  # of those that can be given any value
         self.positive = {k for k, name in self.names.items() if name not in signed}
-        self.roots: dict[int, Root] = {}
+        self.roots: dict[int, Radical] = {}
         self._positions: dict[Hashable, int] = {name: k for k, name in self.names.items()}
 
     def constant(self, value: Rational) -> Quotient:
@@ -51,33 +57,38 @@ class Unknowns:
     def of(self, poly: Poly) -> Quotient:
         return Quotient(poly, self.one)
 
+    def at(self, position: int) -> Quotient:
+        return self.of(self.ring.gen(position))
+
     def _position(self, key: Hashable, positive: bool) -> int:
         if key not in self._positions:
             if len(self._positions) == self.ring.nvars():
                 raise OutOfUnknowns("it has too many irrational parts")
             self._positions[key] = len(self._positions)
-            self.positive.update([self._positions[key]] * positive)
+            if positive:
+                self.positive.add(self._positions[key])
         return self._positions[key]
 
     def symbol(self, name: str) -> Quotient:
         """A parameter, or a value such as `phi(2)` of an unknown positive function."""
         self.names[position := self._position(name, True)] = name
-        return self.of(self.ring.gen(position))
+        return self.at(position)
 
     def function(self, op: str, args: Sequence[Quotient], positive: bool) -> Quotient:
-        return self.of(self.ring.gen(self._position((op, positive, *map(_key, args)), positive)))
+        """The unknown that stands for an irrational operation on `args`."""
+        return self.at(self._position((op, positive, *map(key_of, args)), positive))
 
     def root(self, radicand: Quotient, degree: int, positive: bool) -> Quotient:
-        position = self._position(("root", positive, degree, _key(radicand)), positive)
-        self.roots[position] = Root(degree, radicand)
-        return self.of(self.ring.gen(position))
+        position = self._position(("root", positive, degree, key_of(radicand)), positive)
+        self.roots[position] = Radical(degree, radicand)
+        return self.at(position)
 
     def reduced(self, value: Quotient) -> Quotient:
         """With whole powers of its roots taken out of the numerator, so that more cancels."""
         for position in sorted(self.roots, reverse=True):
             root = self.roots[position]
             if value.top.degrees()[position] >= root.degree:
-                base, total = self.of(self.ring.gen(position)), self.constant(0)
+                base, total = self.at(position), self.constant(0)
                 for power, coefficient in enumerate(powers_of(value.top, position)):
                     whole, rest = divmod(power, root.degree)
                     total += self.of(coefficient) * root.radicand**whole * base**rest
@@ -85,16 +96,20 @@ class Unknowns:
         return value
 
 
-def _key(value: Quotient) -> str:
-    return f"{value.top} / {value.bottom}"
-
-
 def used_in(poly: Poly) -> set[int]:
     return {position for position, degree in enumerate(poly.degrees()) if degree > 0}
 
 
 def one_sign(poly: Poly, positive: Collection[int]) -> int:
-    """1 or -1 if all terms of `poly` plainly have that sign; otherwise 0."""
+    """1 or -1 if `poly` plainly has that sign everywhere; otherwise 0.
+
+    All its coefficients must have that sign. Unknowns that are not `positive` may occur only in
+    even powers, and since they may be 0, some term must be free of them.
+
+    >>> x, y = fmpz_mpoly_ctx.get(("x", "y"), "lex").gens()
+    >>> [one_sign(poly, positive={0}) for poly in (-x - y**2, x + y, x * y**2)]
+    [-1, 0, 0]
+    """
     signs = {1 if c > 0 else -1 for c in poly.coeffs()}
     if len(signs) != 1:
         return 0
@@ -106,23 +121,4 @@ def one_sign(poly: Poly, positive: Collection[int]) -> int:
     return signs.pop()
 
 
-def powers_of(poly: Poly, position: int) -> list[Poly]:
-    """The coefficients of `poly` as a polynomial in one unknown, lowest first."""
-    found, unknown = [], poly.context().gen(position)
-    while not poly.is_zero():
-        found.append(poly.subs({position: 0}))
-        poly = (poly - found[-1]) / unknown
-    return found
-
-
-def replaced(poly: Poly, position: int, value: Quotient) -> Quotient:
-    """`poly` with `value` in place of one unknown."""
-    one = poly.context().constant(1)
-    if poly.degrees()[position] < 1:
-        return Quotient(poly, one)
-    *lower, top = powers_of(poly, position)
-    bottom = one
-    for coefficient in reversed(lower):
-        bottom = times(bottom, value.bottom)
-        top = times(top, value.top) + times(coefficient, bottom)
-    return Quotient(top, one) / Quotient(bottom, one)
+from ergodica.symbolic.algebra.substitution import powers_of as powers_of  # moved  # noqa

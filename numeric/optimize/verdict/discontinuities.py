@@ -17,6 +17,7 @@ from ergodica.numeric.optimize.space.vectors import Point, axis, scaled
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.algebra.precision import precision
+from ergodica.symbolic.language.operators import misplaced_operator
 
 _BESIDE = 10.0 ** (1 - SHOWN_DIGITS)  # a jump that is nearer may lie on the point as it is shown
 _MISPLACED = 100  # tolerances, within which the true stationary point lies
@@ -30,6 +31,8 @@ def jumps_beside(region: FeasibleRegion, x: Point) -> bool:
             gaps[node] = node.args[0] - node.args[1]
         elif node.op == "floor":  # the distance to the nearest whole number
             gaps[node] = node.args[0] - circuit.apply("floor", node.args[0] + fmpq(1, 2))
+        elif node.op in circuit.STEPS:
+            misplaced_operator(node.op)
     if not gaps:
         return False
     near = _neighbours(region, x, _BESIDE)
