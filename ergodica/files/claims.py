@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ergodica.files.models import PathLike, load, locate
-from ergodica.files.text import read_toml
+from ergodica.files.models import load, locate
+from ergodica.files.text import PathLike, read_toml
+from ergodica.files.toml import TomlTable
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.model import checked
 from ergodica.symbolic.model.model import Model
@@ -15,14 +17,16 @@ from ergodica.symbolic.model.model import Model
 
 @dataclass(frozen=True)
 class Claim:
-    """`model` has the paper's shorthand among its definitions."""
+    """One `[[claims]]` entry. The audit finds its kind from its keys, and checks their values."""
 
     label: str
-    fields: dict[str, Any]
-    model: Model
-    folder: Path
+    fields: TomlTable  # its keys and values
+    model: Model  # with the paper's shorthand among its definitions
+    folder: Path  # of the claims file, where its tables and other models are looked for
     place: Place
-    shared: dict[Any, Any]  # the paper's "claims" and "shorthand", and work that they reuse
+    # One dictionary for the whole paper. It lists all its "claims" and the names of its
+    # "shorthand", and under other keys the audit keeps work that several claims need.
+    shared: dict[Hashable, Any]
 
     def at(self, key: str) -> Place:
         return Place(self.place.file, f"{self.place.key}, {key}")
@@ -39,6 +43,8 @@ class Claim:
 
 @dataclass(frozen=True)
 class Paper:
+    """A claims file. Its `model` is as the model file has it, without the shorthand."""
+
     name: str
     title: str
     note: str
@@ -54,26 +60,25 @@ def read_paper(paper: PathLike) -> Paper:
     if "transitions" in data:
         raise InputError("this is a model; `verify` takes a claims file that names it", place)
     checked.table(data, place, ("format", "title", "note", "model", "define", "claims"), ["model"])
-    named = checked.string(data["model"], place.under("model"))
+    model_name = checked.string(data["model"], place.under("model"))
     try:
-        source = locate(named, "model.toml", path.parent)
+        source = locate(model_name, "model.toml", path.parent)
     except InputError as error:
         raise InputError(error.message, place.under("model")) from None
     model = load(source)
     shorthand = checked.definitions(data.get("define"), place.under("define"))
-    extended = model.with_shorthand(shorthand)
+    with_shorthand = model.with_shorthand(shorthand)
     entries = data.get("claims", [])
     if not isinstance(entries, list):
         raise InputError("begin each claim with [[claims]]", place.under("claims"))
     claims: list[Claim] = []
-    shared: dict[Any, Any] = {"claims": claims, "shorthand": list(shorthand)}
+    shared: dict[Hashable, Any] = {"claims": claims, "shorthand": list(shorthand)}
     for number, entry in enumerate(entries, 1):
-        at = place.under(f"claim {number}")
-        fields = checked.table(entry, at)
-        label = checked.string(fields.get("label", f"Claim {number}"), at.under("label"))
-        claims.append(
-            Claim(label, fields, extended, path.parent, place.under(f"claim '{label}'"), shared)
-        )
+        by_number = place.under(f"claim {number}")
+        fields = checked.table(entry, by_number)
+        label = checked.string(fields.get("label", f"Claim {number}"), by_number.under("label"))
+        by_label = place.under(f"claim '{label}'")
+        claims.append(Claim(label, fields, with_shorthand, path.parent, by_label, shared))
     name = path.resolve().parent.name if path.stem == "claims" else path.stem
     title = checked.string(data.get("title", name), place.under("title"))
     note = " ".join(checked.string(data.get("note", ""), place.under("note")).split())

@@ -1,4 +1,4 @@
-"""Finding and loading models."""
+"""Finding and loading models. The readers of other formats are imported only when needed."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from ergodica import derivations
-from ergodica.files.cells import table_text
+from ergodica.files.cells.rows import table_text
+from ergodica.files.text import PathLike as PathLike  # moved
 from ergodica.files.text import on_disk, read_text, read_toml
 from ergodica.symbolic.errors import InputError, Place, nearest
 from ergodica.symbolic.model import checked
@@ -18,11 +19,10 @@ from ergodica.symbolic.model.model import TABLES, Model
 
 class _Shaped(Protocol):
     @property
-    def shape(self) -> Any: ...
+    def shape(self) -> object: ...
 
 
-PathLike = str | os.PathLike[str]
-Matrix = _Shaped | Sequence[Any] | Mapping[Any, Any]
+Matrix = _Shaped | Sequence[object] | Mapping[Any, object]  # states may be of any hashable type
 
 
 def bundled() -> dict[str, Path]:
@@ -63,22 +63,21 @@ def load(model: PathLike | Matrix) -> Model:
     A generator or rate matrix is a model too, and so is a dictionary `{(from, to): rate}`.
     """
     if not isinstance(model, str | os.PathLike):
-        from ergodica.files.matrices import of_matrix
+        from ergodica.files.rates.matrices import model_of_matrix
 
-        return of_matrix(model)
+        return model_of_matrix(model)
     path = locate(model, "model.toml")
     if path.suffix.lower() in (".prism", ".sm", ".pm", ".nm"):
         from ergodica.files.prism.reader import read_prism
 
         return read_prism(read_text(path, comment="//"), str(path))
     if _holds_rates(path):
-        from ergodica.files.matrices import read_rates
+        from ergodica.files.rates.reader import read_rates
 
         return read_rates(table_text(path), str(path))
     data = read_toml(path)
     if "claims" in data:
-        raise InputError(
-            "this is a claims file; give it to `verify`, or name its model", Place(str(path))
-        )
+        message = "this is a claims file; give it to `verify`, or name its model"
+        raise InputError(message, Place(str(path)))
     tables = checked.table(data, Place(str(path)), ("format", *TABLES), ("states", "transitions"))
     return Model(**tables, source=str(path))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import sys
+import inspect
 import traceback
 import warnings
 
@@ -15,9 +15,8 @@ class InputWarning(UserWarning):
 
 def warn(message: str, place: Place | None) -> None:
     """Python shows the warning at the caller's own line; the command line prints it plainly."""
-    frames = enumerate(traceback.walk_stack(sys._getframe()), 1)
-    ours = [
-        k for k, (frame, _) in frames if frame.f_globals.get("__name__", "").startswith("ergodica.")
-    ]
+    stack = traceback.walk_stack(inspect.currentframe())
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in stack]
+    outermost = max(level for level, name in enumerate(modules, 1) if name.startswith("ergodica."))
     where = f"{place}: " if place and str(place) else ""
-    warnings.warn(where + message, InputWarning, stacklevel=ours[-1] + 1)
+    warnings.warn(where + message, InputWarning, stacklevel=outermost + 1)

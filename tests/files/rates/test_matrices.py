@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import ergodica as eg
-from ergodica.files.matrices import read_rates
+from ergodica.files.rates.reader import read_rates
 
 Q = [[-1, 1, 0], [2, -3, 1], [0, 2, -2]]
 PI = [Fraction(4, 7), Fraction(2, 7), Fraction(1, 7)]

@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ergodica as eg
-from ergodica.files.matrices import read_rates
 from ergodica.files.notices import InputWarning
+from ergodica.files.rates.reader import read_rates
 
 pytestmark = pytest.mark.filterwarnings("error::ergodica.files.notices.InputWarning")
 
