@@ -208,8 +208,3 @@ def _note_ends_of_ranges(model: Model, best: Candidate, ranges: Sequence[Range])
         )
         beyond = "the model allows no further" if closed else "a wider range may do better"
         best.note_bound(f"{r.name} is at the {side} of the searched range; {beyond}.")
-
-
-from ergodica.numeric.optimize.job import METHODS as METHODS  # moved  # noqa
-from ergodica.numeric.optimize.job import Job as Job  # moved  # noqa
-from ergodica.numeric.optimize.job import untied as untied  # moved  # noqa

@@ -63,7 +63,6 @@ class LocalSearch:
         self._judge = OptimumJudge(model, problem, self.functions, self._best_with_fixed)
         self._ranking = Ranking(model, problem)
         self._in_doubles = SearchInDoubles(self.compiled, problem, self.box)
-        self.settler = self.box  # moved
 
     def _search_from(self, x: Point, digits: int) -> Ending | None:
         """Search in balls, and judge the end. None if the objective has no value there."""

@@ -1,1 +1,0 @@
-from ergodica.numeric.optimize.search.plain_newton import NoStepError as NoStepError  # moved
