@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from ergodica.exports.latex import compilable
 from ergodica.exports.names import at_sizes, one_line, title
 from ergodica.pictures.layout import Arrow, Layout, layout
 from ergodica.symbolic.language.printers.latex import to_latex
+from ergodica.symbolic.language.printers.latex_text import compilable
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.model.model import Model
 

@@ -1,36 +1,21 @@
-"""An audit as a document that a referee can send: Markdown, LaTeX or one HTML page."""
+"""An audit as a document that a referee can send: Markdown, LaTeX or one HTML page.
 
-from __future__ import annotations
+What a report says is put together once, as blocks, and a writer for each format spells them.
 
-from collections.abc import Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING
+    writing    the way in: a report to a file, or to a notebook
+    blocks     what a report is made of: headings, tables, formulas
+    content    what it says, and in what order, with
+    claims     the part about one claim,
+    marks      the places where a repair differs from the print,
+    model      the part that states the model, and
+    diagram    the sizes at which its transition diagram fits a page
+    markdown   the writers; `tex` and `web` fill in `templates/`
+    tex
+    web
+    pages      the page of each bundled paper, with
+    figures    its plots
+"""
 
-from ergodica.files.models import PathLike
-from ergodica.files.text import write_file
-from ergodica.reports import content, markdown, tex, web
-from ergodica.symbolic.errors import InputError, Place
-
-if TYPE_CHECKING:
-    from ergodica.audit.papers import PaperAudit
-
-_KINDS = {".md": "md", ".tex": "tex", ".html": "html", ".htm": "html"}
-_WRITERS = {"md": markdown.document, "tex": tex.document, "html": web.document}
-
-
-def kind_of(path: PathLike) -> str:
-    kind = _KINDS.get(Path(path).suffix.lower())
-    if kind is None:
-        raise InputError("a report's name must end in .md, .tex or .html", Place(str(path)))
-    return kind
-
-
-def write(audits: Sequence[PaperAudit], path: PathLike) -> None:
-    """Write the report in the format that the name of `path` asks for."""
-    writer = _WRITERS[kind_of(path)]
-    write_file(path, writer(content.report(audits)))
-
-
-def html_fragment(audits: Sequence[PaperAudit]) -> str:
-    """For a notebook: without the diagram, and with styles that touch nothing around it."""
-    return web.fragment(content.report(audits, diagram=False))
+from ergodica.reports.writing import html_fragment as html_fragment  # moved  # noqa
+from ergodica.reports.writing import kind_of as kind_of  # moved  # noqa
+from ergodica.reports.writing import write as write  # moved  # noqa

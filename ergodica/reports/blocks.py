@@ -28,6 +28,8 @@ class Link:
 
 @dataclass(frozen=True)
 class Badge:
+    """A verdict, shown in its colour."""
+
     verdict: str
 
 
@@ -74,7 +76,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Display:
-    """A formula and where it holds. Either may have nodes from `marks.mark`."""
+    """A formula and where it holds. Either may have nodes from `tree.mark`."""
 
     formula: Expr
     range: Expr | None = None
@@ -82,6 +84,8 @@ class Display:
 
 @dataclass(frozen=True)
 class Version:
+    """One form of a claim: as `printed` in the paper, or as repaired or derived."""
+
     caption: str
     lines: Sequence[Display]
     printed: bool = False
@@ -101,6 +105,8 @@ class Command:
 
 @dataclass(frozen=True)
 class Picture:
+    """An image in a file beside the report."""
+
     file: str
     description: str
 
@@ -132,7 +138,3 @@ Block = (
 class Report:
     title: str
     blocks: Sequence[Block]
-
-
-def joined(parts: Sequence[Inline], separator: str = ", ") -> list[Inline]:
-    return [item for part in parts for item in (separator, part)][1:]

@@ -6,8 +6,8 @@ import os
 import shlex
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from ergodica.audit.papers import PaperAudit
 from ergodica.audit.repairs import written_out
 from ergodica.audit.verdicts import Finding, Marked, Outcome
 from ergodica.files.claims import Paper
@@ -34,15 +34,12 @@ from ergodica.symbolic.language.names import GREEK
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model.points import point_text
 
-if TYPE_CHECKING:
-    from ergodica.audit.papers import PaperAudit
-
 HOLDS = ("proved", "confirmed")
 _UNFOLDED = 6  # findings that are listed in full beside a marked table
 
 
 def sentence(text: str) -> str:
-    """Only a plain word gets a capital: `mu` and `Mu` are different names."""
+    """`text` as a sentence. Only a plain word gets a capital: `mu` and `Mu` are different names."""
     word = text.split(" ")[0].rstrip(",;:")
     if word.isalpha() and len(word) > 1 and word.islower() and word not in GREEK.values():
         text = text[0].upper() + text[1:]
@@ -50,7 +47,7 @@ def sentence(text: str) -> str:
 
 
 def _portable(text: str, paper: Paper) -> str:
-    """Without the folder in which the claims happen to lie."""
+    """`text` without the folder in which the claims happen to lie."""
     for folder in (paper.path.resolve().parent, paper.path.parent):
         if folder.is_absolute() and folder.name:
             text = text.replace(f"{folder}{os.sep}", "")
@@ -58,7 +55,10 @@ def _portable(text: str, paper: Paper) -> str:
 
 
 def command(audit: PaperAudit, label: str) -> Command:
-    """An absolute path is cut to what lies below the working folder, or else to its last part."""
+    """The command that checks one claim again.
+
+    An absolute path is cut to what lies below the working folder, or else to its last part.
+    """
     source, path = audit.source, Path(audit.source)
     if path.is_absolute():
         below = path.is_relative_to(Path.cwd())
@@ -69,6 +69,7 @@ def command(audit: PaperAudit, label: str) -> Command:
 
 
 def _shown(finding: Finding, side: str) -> str:
+    """The value on one `side`, "printed" or "computed", as a decimal if there is one."""
     return str(finding.more.get(f"{side}_decimal", getattr(finding, side)))
 
 
@@ -84,6 +85,7 @@ def _finding(finding: Finding) -> list[Inline]:
 
 
 def _table(table: Marked) -> Table:
+    """A printed table, in which each wrong cell also has the computed value."""
     rows: list[list[list[Inline]]] = [[[text] for text in row] for row in table.rows]
     names = [name.removesuffix("*") for name in table.header]
     columns = {name: k for k, name in enumerate(names) if f"{table.header[k]}*" not in table.header}
@@ -109,6 +111,7 @@ def _versions(outcome: Outcome, paper: Paper) -> Iterator[Version]:
         return
     claim, region = paper.claims[0], outcome.range or tree.ONE
     expanded = written_out(outcome.printed, claim.model, claim.shared["shorthand"])
+    # A repair changes one of these three. `routes` has the parts of each that some repair changes.
     targets = [outcome.printed, expanded, region]
     routes: list[list[marks.Route]] = [[], [], []]
     repaired: list[Version] = []
@@ -119,11 +122,11 @@ def _versions(outcome: Outcome, paper: Paper) -> Iterator[Version]:
             continue
         which, new = found
         changes = marks.differences(targets[which], new)
-        routes[which] += [old for old, _ in changes]
-        new = marks.marked(new, [route for _, route in changes])
+        routes[which] += changes
+        new = marks.marked(new, changes)
         line = Display(outcome.printed, new) if which == 2 else Display(new, region)
-        caption = "One term repaired" if partial else "Or repaired" if repaired else "Repaired"
-        repaired.append(Version(caption, [line]))
+        caption = "Or repaired" if repaired else "Repaired"
+        repaired.append(Version("One term repaired" if partial else caption, [line]))
     printed, expanded, region = map(marks.marked, targets, routes)
     yield Version("As printed", [Display(printed, region)], printed=True)
     if routes[1]:
@@ -132,6 +135,7 @@ def _versions(outcome: Outcome, paper: Paper) -> Iterator[Version]:
 
 
 def entry(audit: PaperAudit, outcome: Outcome, anchor: str, level: int = 3) -> Entry:
+    """All about one claim: a few lines if nothing was found, and otherwise a section."""
     detail = sentence(_portable(outcome.detail, audit.paper).removeprefix(f"{outcome.verdict} "))
     note = [Paragraph([f"Note: {outcome.note}"], aside=True)] if outcome.note else []
     badge = Badge(outcome.verdict)
@@ -145,13 +149,15 @@ def entry(audit: PaperAudit, outcome: Outcome, anchor: str, level: int = 3) -> E
     if outcome.derived:
         lines = [Display(line.equation, line.range) for line in outcome.derived]
         settled = _differential([outcome.printed]) and not _differential(x.formula for x in lines)
-        versions.append(Version("Derived from the model" + ", in equilibrium" * settled, lines))
+        caption = "Derived from the model, in equilibrium" if settled else "Derived from the model"
+        versions.append(Version(caption, lines))
     blocks += [BeforeAndAfter(versions)] if versions else []
     summary = ""
     if outcome.table and outcome.table.marks:
         key = "The table as printed. A marked cell also shows the computed value, in bold."
         blocks += [Paragraph([key], aside=True), _table(outcome.table)]
-        summary = f"All {len(outcome.findings)} findings" * (len(outcome.findings) > _UNFOLDED)
+        if len(outcome.findings) > _UNFOLDED:
+            summary = f"All {len(outcome.findings)} findings"
     if outcome.findings:
         blocks.append(Items([_finding(finding) for finding in outcome.findings], summary))
         blocks.append(command(audit, outcome.label))

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
+from ergodica.audit.papers import PaperAudit
 from ergodica.audit.verdicts import VERDICTS
 from ergodica.reports import claims, model
 from ergodica.reports.blocks import (
@@ -17,11 +17,8 @@ from ergodica.reports.blocks import (
     Report,
     Table,
     Text,
-    joined,
 )
-
-if TYPE_CHECKING:
-    from ergodica.audit.papers import PaperAudit
+from ergodica.symbolic.model.statement import joined
 
 MEANINGS = {
     "proved": "holds for every size and all positive rates",
@@ -44,6 +41,7 @@ def tally(audit: PaperAudit) -> str:
 
 
 def _glance(audit: PaperAudit, stem: str) -> Table:
+    """The claims by verdict, each linked to its entry. The anchors of a paper begin with `stem`."""
     rows: list[list[Text]] = []
     for verdict in reversed(VERDICTS):
         own = [(k, o) for k, o in enumerate(audit.claims, 1) if o.verdict == verdict]
@@ -57,9 +55,10 @@ def _paper(audit: PaperAudit, stem: str, level: int, diagram: bool) -> Iterator[
     paper, count = audit.paper, len(audit.claims)
     yield Heading(level, [f"Audit of {paper.title}"], stem)
     share = f"{count} of the {len(paper.claims)}" if count < len(paper.claims) else str(count)
+    noun = "claim" if len(paper.claims) == 1 else "claims"
     yield Paragraph(
         [
-            f"Ergodica compared {share} transcribed claim{'s' * (len(paper.claims) != 1)} with ",
+            f"Ergodica compared {share} transcribed {noun} with ",
             Link("the model stated below", f"{stem}-model"),
             ", which is our reading of the paper. Each finding comes with the "
             "command that reproduces it from the claims file.",

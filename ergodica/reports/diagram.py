@@ -9,10 +9,10 @@ from html import escape
 
 from ergodica.numeric.optimize.sizes import allowed
 from ergodica.pictures.layout import Arrow, Layout, layout
-from ergodica.reports.mathml import spelling
 from ergodica.symbolic.errors import ErgodicaError
 from ergodica.symbolic.language.names import NAME
 from ergodica.symbolic.language.printers.latex import to_latex
+from ergodica.symbolic.language.printers.notation import GREEK_LETTERS, split_name
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.model.model import Model
 
@@ -81,7 +81,9 @@ def _curve(points: list[complex], arrow: Arrow) -> tuple[complex, complex, compl
 def _svg_name(found: re.Match[str]) -> str:
     if not found[1]:
         return escape({"*": "\u2009", "-": "−"}.get(found[0], found[0]))
-    base, scripts = spelling(found[1])
+    word, primes, words = split_name(found[1]) or (found[1], 0, ())
+    base, *scripts = [GREEK_LETTERS.get(w, w) for w in (word, *words)]
+    base += "′" * primes
     scripts += [found[2]] if found[2] else []
     text = escape(base) if base[1:] else f'<tspan font-style="italic">{escape(base)}</tspan>'
     below = f'<tspan dy="3" font-size="10">{escape(",".join(scripts))}</tspan>'

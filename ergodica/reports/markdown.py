@@ -6,11 +6,17 @@ import re
 
 from ergodica.pictures.layout import Layout
 from ergodica.reports import blocks as b
-from ergodica.reports import diagram, tex_math
-from ergodica.reports.pieces import pieces, range_pieces, width
+from ergodica.reports import diagram
+from ergodica.symbolic.language.printers.breaking import (
+    LinePiece,
+    line_starts,
+    pieces,
+    range_pieces,
+    width,
+)
+from ergodica.symbolic.language.printers.latex import piece_latex
 from ergodica.symbolic.language.tree import Expr
 
-_LINE = 75  # characters of a display
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "$": "<span>$</span>"}
 # What Markdown would take for its own before the mathematics is typeset.
 _IN_MATH = {
@@ -34,6 +40,7 @@ def _guarded(latex: str) -> str:
 
 
 def _ticks(text: str, least: int) -> str:
+    """At least `least` backticks, and more than any run of them in `text`."""
     return "`" * max([least, *(len(run) + 1 for run in re.findall("`+", text))])
 
 
@@ -46,10 +53,10 @@ def _inline(item: b.Inline) -> str:
         case str():
             return escape(item)
         case Expr():
-            return f"${_guarded(tex_math.formula(item)).strip()}$"
+            return f"${_guarded(piece_latex(LinePiece(item))).strip()}$"
         case b.Code():
             text = " ".join(item.text.split())
-            ticks, pad = _ticks(text, 1), " " * ("`" in text)
+            ticks, pad = _ticks(text, 1), " " if "`" in text else ""
             return f"{ticks}{pad}{text}{pad}{ticks}" if text else ""
         case b.Strong():
             return f"{_anchor(item.anchor)}**{escape(item.text.strip())}**"
@@ -71,21 +78,19 @@ def _prose(text: b.Text) -> str:
 
 
 def _display(line: b.Display, colour: str = "red") -> str:
-    rows, used = [""], 0.0
-    formula, region = pieces(line.formula), range_pieces(line.range)
-    for k, part in enumerate([*formula, *region]):
-        opens_range = k == len(formula)
-        needed = sum(width(p.expr) for p in region) + 4 if opens_range else width(part.expr)
-        if used and used + needed > _LINE:
-            rows, used = [*rows, r"\qquad "], 4
-        rows[-1] += (
-            r"\qquad\text{for } "
-            if opens_range
-            else r"\," * (0 < k < len(formula) and not part.before)
-        )
-        rows[-1] += tex_math.piece(part, colour)
-        used += width(part.expr) + 2 + 4 * opens_range
-    if rows[1:]:
+    formula = pieces(line.formula)
+    parts = [*formula, *range_pieces(line.range)]
+    starts = line_starts([width(part.expr) for part in parts], together=len(formula))
+    rows = [""]
+    for k, part in enumerate(parts):
+        if k in starts:
+            rows.append(r"\qquad ")
+        if k == len(formula):
+            rows[-1] += r"\qquad\text{for } "
+        elif 0 < k < len(formula) and not part.before:  # between two factors
+            rows[-1] += r"\,"
+        rows[-1] += piece_latex(part, colour)
+    if starts:
         rows = [r"\begin{aligned}", " \\\\\n".join(f"&{row}" for row in rows), r"\end{aligned}"]
     return "\n".join(["$$", *(_guarded(row).strip() for row in rows), "$$"])
 
@@ -95,7 +100,7 @@ def _block(block: b.Block) -> str:
         case b.Heading():
             return f"{'#' * block.level} {_anchor(block.anchor)}{_text(block.text)}"
         case b.Paragraph():
-            return "> " * block.aside + _prose(block.text)
+            return f"> {_prose(block.text)}" if block.aside else _prose(block.text)
         case b.Items():
             listed = "\n".join(f"- {_prose(item)}" for item in block.items)
             folded = f"<details><summary>{block.summary}</summary>\n\n{listed}\n\n</details>"

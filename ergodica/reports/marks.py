@@ -11,16 +11,10 @@ from ergodica.symbolic.language.tree import Expr
 Route = tuple[int, ...]  # from the root to a node, by the position of each argument
 
 
-def mark(expr: Expr) -> Expr:
-    """A sign or a fraction bar stays outside, where the sum or product around it can see it."""
-    if expr.op in ("neg", "inv"):
-        return expr.having([mark(expr.args[0])])
-    return Expr("mark", [expr])
-
-
 def marked(expr: Expr, routes: Collection[Route]) -> Expr:
+    """`expr`, with the nodes at the ends of `routes` highlighted."""
     if () in routes:
-        return mark(expr)
+        return tree.mark(expr)
     if not routes:
         return expr
     return expr.having(
@@ -28,19 +22,19 @@ def marked(expr: Expr, routes: Collection[Route]) -> Expr:
     )
 
 
-def differences(old: Expr, new: Expr) -> list[tuple[Route, Route]]:
-    """The smallest parts that differ. An index such as `n - 1` counts as one part."""
+def differences(old: Expr, new: Expr) -> list[Route]:
+    """The routes to the smallest parts that differ. An index such as `n - 1` counts as one part."""
     if old == new:
         return []
     alike = (old.op, old.value, len(old.args)) == (new.op, new.value, len(new.args))
-    if not alike or (old.op == "add" and old.depth <= 3 and any(map(_number, old.args))):
-        return [((), ())]
+    if not alike or (old.op == "add" and old.depth <= 3 and any(map(_is_number, old.args))):
+        return [()]
     pairs = enumerate(zip(old.args, new.args, strict=True))
-    return [((k, *a), (k, *b)) for k, pair in pairs for a, b in differences(*pair)]
+    return [(k, *route) for k, pair in pairs for route in differences(*pair)]
 
 
-def _number(term: Expr) -> bool:
-    return (term.args[0] if term.op == "neg" else term).op == "num"
+def _is_number(term: Expr) -> bool:
+    return tree.unsigned(term).op == "num"
 
 
 def _swaps(expr: Expr, old: Expr, new: Expr) -> Iterator[Expr]:

@@ -5,41 +5,39 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 
 from ergodica.files.claims import Paper
-from ergodica.reports.blocks import Block, Display, Inline, Paragraph, Strong, Table, joined
+from ergodica.reports.blocks import Block, Display, Paragraph, Strong, Table
 from ergodica.reports.diagram import drawable
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model.checked import Definition
+from ergodica.symbolic.language.tree import Definition
 from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.parts import Setting
 from ergodica.symbolic.model.points import point_text
+from ergodica.symbolic.model.statement import (
+    RULE_HEADINGS,
+    Phrase,
+    defining_equations,
+    initial_state,
+    joined,
+    rule_cells,
+    states,
+)
 
 
-def _equal(left: Expr, right: Expr) -> Expr:
-    return tree.compare(left, "==", right)
-
-
-def _values(values: Mapping[str, Expr | tuple[Expr, ...]]) -> list[Inline]:
-    equations = []
+def _values(values: Mapping[str, Setting]) -> Phrase:
+    """An equation for each value, or for each entry of one that is a list."""
+    pairs = []
     for name, value in values.items():
         if isinstance(value, tuple):
-            equations += [_equal(tree.index(name, tree.num(k)), x) for k, x in enumerate(value, 1)]
+            pairs += [(tree.index(name, tree.num(k)), x) for k, x in enumerate(value, 1)]
         else:
-            equations.append(_equal(tree.name(name), value))
-    return joined(equations)
-
-
-def _move(to: Mapping[str, Expr]) -> list[Inline]:
-    moves: list[list[Inline]] = [[", ", tree.name(k), " → ", x] for k, x in to.items()]
-    return [item for move in moves for item in move][1:]
+            pairs.append((tree.name(name), value))
+    return joined(tree.compare(left, "==", right) for left, right in pairs)
 
 
 def _defined(title: str, define: Mapping[str, Definition]) -> Iterator[Block]:
     if define:
         yield Paragraph([Strong(title)])
-    for name, definition in define.items():
-        given = definition.arguments
-        head = tree.name(name) if given is None else tree.call(name, *map(tree.name, given))
-        yield Display(_equal(head, definition.body))
+    yield from map(Display, defining_equations(define))
 
 
 def _facts(model: Model) -> Iterator[Block]:
@@ -47,14 +45,9 @@ def _facts(model: Model) -> Iterator[Block]:
         name: tuple(map(tree.num, x)) if isinstance(x, tuple) else tree.num(x)
         for name, x in model.sizes.items()
     }
-    states = joined(
-        [Expr("cmp", [v.low, tree.name(v.name), v.high], ("<=", "<=")) for v in model.variables]
-    )
-    if model.where:
-        states += [", where ", model.where]
     facts = {
-        "States": states,
-        "Start": _values({v.name: v.initial for v in model.variables}),
+        "States": states(model),
+        "Start": initial_state(model),
         "Sizes": _values(sizes),
         "Parameters": _values(model.settings),
         "Assumptions": joined(model.assume),
@@ -67,13 +60,7 @@ def statement(paper: Paper) -> Iterator[Block]:
     if model.name:
         yield Paragraph([model.name.removesuffix(".") + "."])
     yield from _facts(model)
-    yield Table(
-        ["Rule", "When", "Move", "Rate"],
-        [
-            [[r.name], ["always" if r.when == tree.ONE else r.when], _move(r.to), [r.rate]]
-            for r in model.rules
-        ],
-    )
+    yield Table([h.capitalize() for h in RULE_HEADINGS], [rule_cells(r) for r in model.rules])
     yield from _defined("Definitions", model.define)
     yield from _defined("Measures", {k: Definition(None, x) for k, x in model.measures.items()})
     for claim in paper.claims[:1]:
@@ -88,7 +75,7 @@ def diagram(model: Model) -> Iterator[Block]:
         return
     drawn, plan = found
     sizes = f" at {point_text(drawn.sizes)}" if drawn.sizes else ""
-    smaller = " (smaller sizes than above, so that it fits)" * (drawn is not model)
+    smaller = "" if drawn is model else " (smaller sizes than above, so that it fits)"
     names = ", ".join(model.scope.variables)
     yield Paragraph([Strong("Transition diagram"), f"{sizes}{smaller}. States are ({names})."])
     yield plan

@@ -8,12 +8,16 @@ from importlib.resources import files
 
 from ergodica.pictures.layout import Layout
 from ergodica.reports import blocks as b
-from ergodica.reports import diagram, tex_math
-from ergodica.reports.pieces import pieces, range_pieces, width
-from ergodica.symbolic.language.printers import latex
+from ergodica.reports import diagram
+from ergodica.symbolic.language.printers import latex_text
+from ergodica.symbolic.language.printers.breaking import pieces, range_pieces, width
+from ergodica.symbolic.language.printers.latex import piece_latex
 from ergodica.symbolic.language.tree import Expr
 
 _LINE = 100  # characters across the page, in a table
+_WIDEST_COLUMN = 45  # characters; a column of prose claims no more than this, and wraps
+_ABREAST = 70  # the width of a formula up to which two are set side by side
+_LONG_WORD = 30  # characters of code
 _HEADINGS = ("section", "subsection", "subsubsection", "subsubsection")
 # Characters that would make a ligature or an optional argument, or that the font lacks.
 _TEXT = {
@@ -22,6 +26,7 @@ _TEXT = {
     '"': r"\texttt{\char34}",
     "_": r"\texttt{\char95}",
 }
+# In typewriter type, special characters are taken by their positions in the font.
 _CODE = {
     **{c: rf"{{\char{ord(c)}}}" for c in '\\{}$&#^_%~"<>|'},
     "'": r"{\char13}",
@@ -29,39 +34,19 @@ _CODE = {
     " ": "\\ ",
     "\n": r"\newline{}",
 }
-_ACCENTS = {
-    chr(0x300 + k): accent
-    for k, accent in zip((0, 1, 2, 3, 4, 6, 7, 8, 10, 11, 12, 39), "`'^~=u.\"rHvc", strict=True)
-}
-_KNOWN = frozenset("ßæÆœŒøØłŁı–—‘’“”…§°±×·£€©\xa0")
-_SIGNS = {"→": "to", "∞": "infty", "≈": "approx", "≠": "ne", "∑": "sum", "∏": "prod", "∈": "in"}
-
-
-def _printable(found: re.Match[str]) -> str:
-    """A character beyond ASCII. One that pdflatex would stop at is given by its number."""
-    char = found[0]
-    parts = unicodedata.normalize("NFD", char)
-    base, accent = parts[0], parts[1:]
-    if char in _KNOWN:
-        return char
-    if char in _SIGNS:
-        return rf"\ensuremath{{\{_SIGNS[char]}}}"
-    if base.isascii() and base.isalpha() and accent in _ACCENTS:
-        return rf"\{_ACCENTS[accent]}{{{base}}}"
-    return f"{{[U+{ord(char):04X}]}}"
 
 
 def escape(text: str) -> str:
     text = re.sub(r"\s+", " ", unicodedata.normalize("NFC", text))
-    text = "".join(_TEXT.get(c) or latex.escape(c) for c in text)
+    text = "".join(_TEXT.get(c) or latex_text.escape(c) for c in text)
     return re.sub(r"([-'])(?=\1)", r"\1{}", text)
 
 
 def _code(text: str) -> str:
     """A long word, such as a fraction of many digits, may break anywhere."""
     words = [
-        (r"\allowbreak{}" if len(word) > 30 else "").join(
-            _CODE.get(c) or latex.escape(c) for c in word
+        (r"\allowbreak{}" if len(word) > _LONG_WORD else "").join(
+            _CODE.get(c) or latex_text.escape(c) for c in word
         )
         for word in text.split(" ")
     ]
@@ -77,7 +62,7 @@ def _inline(item: b.Inline) -> str:
         case str():
             return escape(item)
         case Expr():
-            return r"\hskip1pt".join(rf"\fit{{${tex_math.piece(p)}$}}" for p in pieces(item))
+            return r"\hskip1pt".join(rf"\fit{{${piece_latex(p)}$}}" for p in pieces(item))
         case b.Code():
             return _code(item.text)
         case b.Strong():
@@ -95,6 +80,7 @@ def _text(text: b.Text) -> str:
 
 
 def _length(item: b.Inline) -> float:
+    """About how many characters wide `item` is."""
     match item:
         case str():
             return len(item)
@@ -104,7 +90,8 @@ def _length(item: b.Inline) -> float:
             return len(item.verdict) + 2
         case b.Wrong():
             return max(len(item.printed), 1.15 * len(item.right))
-    return len(item.text)
+        case b.Code() | b.Strong() | b.Link():
+            return len(item.text)
 
 
 def _table(table: b.Table) -> str:
@@ -115,10 +102,11 @@ def _table(table: b.Table) -> str:
     ]
     columns, size = ("r" if table.numeric else "l") * len(needs), r"\small"
     if table.numeric and sum(needs) > _LINE:
+        # The size of type, from 5 to 9 points, at which the digits fill a page of 490 points.
         points = min(max((490 - 5 * len(needs)) / (0.58 * sum(n - 2 for n in needs)), 5), 9)
         size = rf"\tabcolsep=2pt\fontsize{{{int(points)}}}{{{int(points) + 2}}}\selectfont"
     elif not table.numeric:
-        bounded = [min(need + 3, 45) for need in needs]
+        bounded = [min(need + 3, _WIDEST_COLUMN) for need in needs]
         shares = [need / sum(bounded) for need in bounded]
         column = r">{\raggedright\arraybackslash}p{\dimexpr%.3f\linewidth-2.1\tabcolsep}"
         columns = "".join(column % part for part in shares)
@@ -130,13 +118,13 @@ def _table(table: b.Table) -> str:
         ]
         opening += "\n" + " & ".join(map(_text, widest)) + r" \kill"
     lines = [opening, rf"\toprule {head} \midrule \endhead", r"\bottomrule \endfoot"]
-    spaced = [row + r"[3pt]" * (not table.numeric) for row in body]
+    spaced = body if table.numeric else [row + "[3pt]" for row in body]
     return "\n".join([*lines, *spaced, r"\end{longtable}}"])
 
 
 def _display(line: b.Display, colour: str = "refuted") -> str:
     formula, region = (
-        [rf"\piece{{{tex_math.piece(part, colour)}}}%" for part in parts]
+        [rf"\piece{{{piece_latex(part, colour)}}}%" for part in parts]
         for parts in (pieces(line.formula), range_pieces(line.range))
     )
     where = [r"\qquad for~%", *region] if region else []
@@ -174,7 +162,7 @@ def _block(block: b.Block) -> str:
 def _comparison(block: b.BeforeAndAfter) -> str:
     """Two abreast where all are short; otherwise one under another, free to cross a page."""
     widths = [sum(width(line.formula) for line in v.lines) for v in block.versions]
-    abreast = len(widths) > 1 and max(widths) < 70
+    abreast = len(widths) > 1 and max(widths) < _ABREAST
     panels = []
     for version in block.versions:
         lines = [_display(x, "refuted" if version.printed else "proved") for x in version.lines]
@@ -188,5 +176,5 @@ def _comparison(block: b.BeforeAndAfter) -> str:
 
 def document(report: b.Report) -> str:
     preamble = (files("ergodica.reports") / "templates" / "preamble.tex").read_text("utf-8")
-    body = re.sub(r"[^\n -~]", _printable, "\n\n".join(map(_block, report.blocks)))
+    body = latex_text.compilable("\n\n".join(map(_block, report.blocks)))
     return f"{preamble}\\begin{{document}}\n{body}\n\\end{{document}}\n"

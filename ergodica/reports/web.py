@@ -8,9 +8,12 @@ from jinja2 import Environment, PackageLoader
 
 from ergodica.pictures.layout import Layout
 from ergodica.reports import blocks as b
-from ergodica.reports import diagram, mathml
-from ergodica.reports.pieces import pieces, range_pieces
+from ergodica.reports import diagram
+from ergodica.symbolic.language.printers.breaking import pieces, range_pieces
+from ergodica.symbolic.language.printers.mathml import piece_mathml
 from ergodica.symbolic.language.tree import Expr
+
+_SHORT_LINK = 30  # characters; such a link fits the screen of a phone, so it is kept on one line
 
 
 def _id(anchor: str) -> str:
@@ -22,13 +25,13 @@ def _inline(item: b.Inline) -> str:
         case str():
             return escape(item)
         case Expr():
-            return f'<span class="math">{"".join(map(mathml.piece, pieces(item)))}</span>'
+            return f'<span class="math">{"".join(map(piece_mathml, pieces(item)))}</span>'
         case b.Code():
             return f"<code>{escape(item.text)}</code>"
         case b.Strong():
             return f"<strong{_id(item.anchor)}>{escape(item.text)}</strong>"
         case b.Link():
-            unbroken = ' class="short"' * (len(item.text) <= 30)
+            unbroken = ' class="short"' if len(item.text) <= _SHORT_LINK else ""
             return f'<a href="#{item.anchor}"{unbroken}>{escape(item.text)}</a>'
         case b.Badge():
             return f'<span class="badge {item.verdict}">{item.verdict}</span>'
@@ -44,8 +47,8 @@ def _text(text: b.Text) -> str:
 
 
 def _display(line: b.Display) -> str:
-    formula = "".join(mathml.piece(part, display=True) for part in pieces(line.formula))
-    region = "".join(map(mathml.piece, range_pieces(line.range)))
+    formula = "".join(piece_mathml(part, display=True) for part in pieces(line.formula))
+    region = "".join(map(piece_mathml, range_pieces(line.range)))
     where = f' <span class="range">for {region}</span>' if region else ""
     return f'<div class="display">{formula}{where}</div>'
 

@@ -27,6 +27,7 @@ _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 
 
 def canonical(name: str) -> str:
+    """`name` with its Greek letters spelt out, and its subscript digits after an underscore."""
     if name.isascii():
         return name
     name = re.sub("_?([₀-₉]+)", lambda m: "_" + m[1].translate(_SUBSCRIPTS), name)

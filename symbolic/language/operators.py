@@ -12,6 +12,7 @@ fails on import if one is missing.
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Collection, Mapping
 from typing import Literal, NamedTuple, Never, NoReturn, TypeAlias, TypeVar
 
@@ -58,7 +59,7 @@ OPERATORS: dict[Op, Operator] = {
     "mark": Operator(ATOM),  # a part to highlight
 }
 
-_ANY_NUMBER = 10**9
+_ANY_NUMBER = sys.maxsize
 
 # The built-in names that a `call` may have, with the least and the most arguments of each.
 # A function is applied to numbers; a measure asks a question of the chain.
@@ -79,7 +80,7 @@ MEASURES = {
     "total_to": (2, 2),
 }
 # A model's own function of one of these names wins, so that adding one breaks no file.
-YIELDING = ("var_time_to", "total_to", "cos", "sin", "gamma", "polygamma")
+OVERRIDABLE = ("var_time_to", "total_to", "cos", "sin", "gamma", "polygamma")
 
 Operation: TypeAlias = Literal[
     "add", "sub", "mul", "div", "pow", "sqrt", "exp", "log", "cos", "sin", "factorial",

@@ -1,13 +1,15 @@
-"""Text to tree, by an LALR grammar. The whole text is read or none of it; nothing is run."""
+"""Text to tree, by an LALR grammar. The whole text is read or none of it; nothing is run.
+
+>>> [term.op for term in parse("(M - n)*λ - mu").args]
+['mul', 'neg']
+"""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
 from contextvars import ContextVar
 from fractions import Fraction
 from functools import cache
-from typing import Any
 
 from flint import fmpz
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken, v_args
@@ -15,7 +17,7 @@ from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken
 from ergodica.symbolic import limits
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language.names import NAME, canonical
-from ergodica.symbolic.language.operators import Op
+from ergodica.symbolic.language.nodes import NodeMaker
 from ergodica.symbolic.language.tree import Expr
 
 NUMBER = r"([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+−]?[0-9]+)?"
@@ -45,6 +47,7 @@ NAME: /{NAME}/
 %ignore /[\s\u200b\ufeff]+/
 """
 _COMPARE = {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!="}
+# Characters that other languages use, and what to write here.
 _HINTS = {
     "=": "write == to compare",
     "&": "write 'and'",
@@ -55,6 +58,8 @@ _HINTS = {
     "²": "write ^2",
     "³": "write ^3",
 }
+_NODES = NodeMaker()
+# Where the text being parsed came from. One parser serves all texts and all threads.
 _PLACE: ContextVar[Place] = ContextVar("place")
 
 
@@ -63,6 +68,7 @@ def decimal(text: str, place: Place | None = None) -> Fraction:
     mantissa, _, exponent = text.lower().replace("−", "-").partition("e")
     whole, _, part = mantissa.partition(".")
     most = limits.current().number_digits
+    # An exponent of 19 characters is past any limit, and is refused without being converted.
     if len(exponent) > 18 or len(mantissa) + abs(int(exponent or 0)) > most:
         raise limits.exceeded("number_digits", "this number has too many digits", place)
     # fmpz reads integers past Python's own 4,300 digits.
@@ -73,29 +79,10 @@ def _at(token: Token) -> Place:
     return _PLACE.get().at((token.start_pos or 0) + 1)
 
 
-def _node(op: Op, args: Any, value: Any = None, place: Place | None = None) -> Expr:
-    expr = Expr(op, args, value, place or args[0].place)
-    if expr.depth > limits.current().nesting:
-        raise _too_deep(expr.place)
-    return expr
-
-
-def _too_deep(place: Place | None) -> Exception:
-    return limits.exceeded(
-        "nesting", "the expression is nested too deeply", place, "name inner parts under [define]"
-    )
-
-
-def _chain(op: Op, items: Any, inverse: Op, inverted: Callable[[str], bool]) -> Expr:
-    rest = [
-        _node(inverse, [operand], place=_at(sign)) if inverted(sign) else operand
-        for sign, operand in zip(items[1::2], items[2::2], strict=True)
-    ]
-    return _node(op, [items[0], *rest])
-
-
 @v_args(inline=True)
 class _Build(Transformer[Token, Expr]):
+    """Lark calls the method named after each rule of the grammar, with the parts of that rule."""
+
     def number(self, token: Token) -> Expr:
         return Expr("num", (), decimal(token, _at(token)), _at(token))
 
@@ -103,46 +90,47 @@ class _Build(Transformer[Token, Expr]):
         return Expr("name", (), canonical(str(token)), _at(token))
 
     def index(self, token: Token, *args: Expr) -> Expr:
-        return _node("index", args, canonical(str(token)), _at(token))
+        return _NODES.node("index", args, canonical(str(token)), _at(token))
 
     def call(self, token: Token, *given: Expr | None) -> Expr:
         args = [a for a in given if a is not None]
         if token == "rootsum" and len(args) == 3 and args[1].op == "name":
-            return _node("rootsum", [args[0], args[2]], args[1].value, _at(token))
+            return _NODES.node("rootsum", [args[0], args[2]], args[1].value, _at(token))
         if token not in ("sum", "prod"):
-            return _node("call", args, canonical(str(token)), _at(token))
+            return _NODES.node("call", args, canonical(str(token)), _at(token))
         if len(args) != 4 or args[1].op != "name":
             raise InputError(f"write {token}(term, k, from, to), where k is a name", _at(token))
-        return _node(
+        return _NODES.node(
             "sum" if token == "sum" else "prod", [args[0], *args[2:]], args[1].value, _at(token)
         )
 
     def power(self, base: Expr, token: Token, exponent: Expr) -> Expr:
-        return _node("pow", [base, exponent], place=_at(token))
+        return _NODES.node("pow", [base, exponent], place=_at(token))
 
     def unary(self, sign: Token, operand: Expr) -> Expr:
-        return operand if sign == "+" else _node("neg", [operand], place=_at(sign))
+        return operand if sign == "+" else _NODES.node("neg", [operand], place=_at(sign))
 
-    def factors(self, *items: Any) -> Expr:
-        return _chain("mul", items, "inv", lambda sign: sign in "/÷")
+    def factors(self, *items: Expr | Token) -> Expr:
+        return _NODES.chain("mul", items, "inv", "/÷", _at)
 
-    def terms(self, *items: Any) -> Expr:
-        return _chain("add", items, "neg", lambda sign: sign != "+")
+    def terms(self, *items: Expr | Token) -> Expr:
+        return _NODES.chain("add", items, "neg", "-−–", _at)
 
-    def comparison(self, *items: Any) -> Expr:
-        return _node("cmp", items[::2], tuple(_COMPARE.get(t, str(t)) for t in items[1::2]))
+    def comparison(self, *items: Expr | Token) -> Expr:
+        signs = tuple(_COMPARE.get(str(sign), str(sign)) for sign in items[1::2])
+        return _NODES.node("cmp", [side for side in items if isinstance(side, Expr)], signs)
 
     def negated(self, operand: Expr) -> Expr:
-        return _node("not", [operand])
+        return _NODES.node("not", [operand])
 
     def both(self, *args: Expr) -> Expr:
-        return _node("and", args)
+        return _NODES.node("and", args)
 
     def either(self, *args: Expr) -> Expr:
-        return _node("or", args)
+        return _NODES.node("or", args)
 
     def conditional(self, then: Expr, condition: Expr, otherwise: Expr) -> Expr:
-        return _node("if", [condition, then, otherwise])
+        return _NODES.node("if", [condition, then, otherwise])
 
 
 @cache
@@ -151,13 +139,14 @@ def _parser() -> Lark:
 
 
 def _check_brackets(text: str, place: Place) -> None:
+    """Point at a bracket without a partner, which the grammar would only notice further on."""
     opened: list[int] = []
     for match in re.finditer(r"[][()]", text):
         here = match.start()
         if match[0] in "([":
             opened.append(here)
             if len(opened) > limits.current().nesting:
-                raise _too_deep(place.at(here + 1))
+                raise _NODES.too_deep(place.at(here + 1))
         elif not opened or text[opened.pop()] + match[0] not in ("()", "[]"):
             message = f"syntax error: this '{match[0]}' has no partner; remove or match it"
             raise InputError(message, place.at(here + 1))
@@ -189,7 +178,7 @@ def parse(text: str, place: Place | None = None) -> Expr:
     _check_brackets(text, place)
     token = _PLACE.set(place)
     try:
-        tree: Any = _parser().parse(text)
+        tree: object = _parser().parse(text)
     except UnexpectedCharacters as error:
         remedy = _HINTS.get(error.char, "it is not part of the expression language; remove it")
         position = (error.pos_in_stream or 0) + 1

@@ -1,16 +1,28 @@
 """The syntax tree: one node class, told apart by `op`. `operators` says what each kind holds.
 
-Sums and products of many operands are flat, so a long formula is not a deep one.
+Sums and products of many operands are flat, so a long formula is not a deep one. There is no
+node for subtraction or division: `a - b` adds a `neg`, and `a/b` multiplies by an `inv`.
+
+>>> from ergodica.symbolic.language.printers.text import to_text
+>>> rate = div(mul(name("n"), name("mu")), num(2))
+>>> [factor.op for factor in factors(rate)]
+['name', 'name', 'inv']
+>>> to_text(substitute(rate, {"n": add(name("K"), num(-1))}))
+'(K - 1)*mu/2'
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeAlias
 
 from ergodica.symbolic.errors import Place
 from ergodica.symbolic.language.operators import OPERATORS, Op, misplaced_operator
+
+# What a node holds beside its arguments. The type depends on the operator: see `OPERATORS`.
+Payload: TypeAlias = Any
 
 
 class Expr:
@@ -19,7 +31,7 @@ class Expr:
     __slots__ = ("_hash", "args", "code", "depth", "op", "place", "value")
 
     def __init__(
-        self, op: Op, args: Iterable[Expr] = (), value: Any = None, place: Place | None = None
+        self, op: Op, args: Iterable[Expr] = (), value: Payload = None, place: Place | None = None
     ) -> None:
         if op not in OPERATORS:
             misplaced_operator(op)
@@ -28,7 +40,7 @@ class Expr:
         self.value = value
         self.place = place
         self.depth: int = 1 + max((a.depth for a in self.args), default=0)
-        self.code: Any = None  # the evaluator's closure, made on first use
+        self.code: Callable[..., Any] | None = None  # see `model.closures`; made on first use
         self._hash: int | None = None
 
     def __eq__(self, other: object) -> bool:
@@ -41,7 +53,7 @@ class Expr:
             self._hash = hash((self.op, self.value, self.args))
         return self._hash
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Expr, (self.op, self.args, self.value, self.place)
 
     def __repr__(self) -> str:
@@ -65,6 +77,18 @@ class Expr:
     def rewrite(self, change: Callable[[Expr], Expr]) -> Expr:
         """Apply `change` to every node, leaves first."""
         return change(self.having([a.rewrite(change) for a in self.args]) if self.args else self)
+
+
+@dataclass(frozen=True)
+class Definition:
+    """What a name is defined as. It is a function when `arguments` is not None."""
+
+    arguments: tuple[str, ...] | None
+    body: Expr
+
+    def head(self, name: str) -> str:
+        """The left side of the definition: `L`, or `fail(n)`."""
+        return name if self.arguments is None else f"{name}({', '.join(self.arguments)})"
 
 
 def num(value: int | Fraction) -> Expr:
@@ -93,6 +117,7 @@ ZERO, ONE = num(0), num(1)
 
 
 def _flat(op: Op, operands: Iterable[Expr], unit: Expr) -> Expr:
+    """`op` of the operands, with those of the same operator merged and each `unit` left out."""
     args = [a for x in operands for a in (x.args if x.op == op else [x]) if a != unit]
     if len(args) == 1 and args[0].op != "inv":
         return args[0]
@@ -173,6 +198,18 @@ def factors(expr: Expr) -> tuple[Expr, ...]:
 def unsigned(term: Expr) -> Expr:
     """`term` without its minus sign, if it has one."""
     return term.args[0] if term.op == "neg" else term
+
+
+def unmarked(expr: Expr) -> Expr:
+    """`expr` without the highlighting around it, if it has any."""
+    return unmarked(expr.args[0]) if expr.op == "mark" else expr
+
+
+def mark(expr: Expr) -> Expr:
+    """`expr`, highlighted. A minus or a division stays outside, for the sum or product to see."""
+    if expr.op in ("neg", "inv"):
+        return expr.having([mark(expr.args[0])])
+    return Expr("mark", [expr])
 
 
 def conjuncts(condition: Expr) -> list[Expr]:

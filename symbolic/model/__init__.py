@@ -1,1 +1,18 @@
-"""model"""
+"""A model, as transition rules over integer state variables, and the values of its expressions.
+
+Nothing here lists the states: `symbolic.markov` builds the chain from a model.
+
+    model        `Model`, which users hold and change with `set`
+    parts        what a model is made of: its fields, variables and rules
+    tables       reads those parts from the tables of a model file
+    checked      reads plain values from any file's tables, with errors that give the place
+    scope        the names of a model, and the check that every expression uses them rightly
+    evaluate     `Evaluator`, which gives an expression its exact value, by way of
+    closures     trees compiled to Python functions, and
+    values       the comparisons and built-in functions that those apply
+    folding      tidies a tree once numbers have been put in
+    indices      the values of the indices in a range such as `1 <= i < n <= K`
+    sampling     seeded choices of sizes and parameters that meet the assumptions
+    points       how such choices are written in JSON and in messages
+    statement    the states, rules and definitions as formulas, for all that typeset a model
+"""

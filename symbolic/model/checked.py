@@ -1,63 +1,37 @@
-"""Checked reading of the plain values in a model's or a claims file's tables."""
+"""Checked reading of the plain values in the tables of a model or a claims file.
+
+Each function takes what TOML or a caller in Python gave, and the `place` that it came from. It
+returns the value in the form that we use, or raises an `InputError` that names the place.
+"""
 
 from __future__ import annotations
 
 import math
 import numbers
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeAlias
 
 from ergodica.symbolic.errors import InputError, Place, unknown
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.names import canonical, is_name
 from ergodica.symbolic.language.parser import parse
-from ergodica.symbolic.language.tree import Expr
+from ergodica.symbolic.language.tree import Definition, Expr
+from ergodica.symbolic.language.tree import Definition as Definition  # moved  # noqa
+from ergodica.symbolic.model.parts import Frozen as Frozen  # moved  # noqa
+from ergodica.symbolic.model.parts import Setting
 
-V = TypeVar("V")
-
-
-class Frozen(Mapping[str, V], Generic[V]):
-    """A mapping that cannot be changed, and (unlike `MappingProxyType`) can be pickled."""
-
-    def __init__(self, items: Mapping[str, V] | None = None) -> None:
-        self._items = dict(items or {})
-
-    def __getitem__(self, key: str) -> V:
-        return self._items[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._items)
-
-    def __len__(self) -> int:
-        return len(self._items)
-
-    def __contains__(self, key: object) -> bool:
-        return key in self._items
-
-    def __repr__(self) -> str:
-        return repr(self._items)
-
-
-@dataclass(frozen=True)
-class Definition:
-    """A named expression; a function when `arguments` is not None."""
-
-    arguments: tuple[str, ...] | None
-    body: Expr
-
-    def head(self, name: str) -> str:
-        return name if self.arguments is None else f"{name}({', '.join(self.arguments)})"
+# A value from a file or from a caller, of any type until it has been checked.
+Raw: TypeAlias = Any
 
 
 def table(
-    value: Any,
+    value: Raw,
     place: Place,
     allowed: Collection[str] | None = None,
     required: Collection[str] = (),
-) -> dict[str, Any]:
+) -> dict[str, Raw]:
     """A table with no key outside `allowed` and none of `required` missing."""
     if value is None:
         value = {}
@@ -72,13 +46,14 @@ def table(
     return dict(value)
 
 
-def string(value: Any, place: Place) -> str:
+def string(value: Raw, place: Place) -> str:
     if not isinstance(value, str):
         raise InputError("this must be text; put it in quotes", place)
     return value
 
 
 def name(text: str, place: Place) -> str:
+    """`text` as a name, in its canonical spelling."""
     if not is_name(text.strip()):
         raise InputError(
             f"'{text[:80]}' cannot be a name; use letters, digits and _, begin with a letter, "
@@ -88,7 +63,7 @@ def name(text: str, place: Place) -> str:
     return canonical(text.strip())
 
 
-def named(value: Any, place: Place) -> Iterator[tuple[str, Any, Place]]:
+def named(value: Raw, place: Place) -> Iterator[tuple[str, Raw, Place]]:
     """The entries of a table whose keys are names."""
     seen = set()
     for key, item in table(value, place).items():
@@ -99,7 +74,7 @@ def named(value: Any, place: Place) -> Iterator[tuple[str, Any, Place]]:
         yield spelt, item, place.under(key)
 
 
-def expression(value: Any, place: Place) -> Expr:
+def expression(value: Raw, place: Place) -> Expr:
     """Text is parsed. A number is exact: the float 0.1 is read as the decimal it prints as."""
     if isinstance(value, Expr):
         return value
@@ -111,7 +86,7 @@ def expression(value: Any, place: Place) -> Expr:
     if isinstance(value, Decimal | numbers.Real):
         if not (value.is_finite() if isinstance(value, Decimal) else math.isfinite(value)):
             raise InputError(f"{value} is not a finite number; give one", place)
-        if hasattr(value, "man_exp"):
+        if hasattr(value, "man_exp"):  # a number of mpmath, which is taken exactly
             mantissa, exponent = value.man_exp
             magnitude = abs(int(mantissa)) * Fraction(2) ** exponent
             return expression(-magnitude if value < 0 else magnitude, place)
@@ -119,13 +94,16 @@ def expression(value: Any, place: Place) -> Expr:
     raise InputError("this must be a number, or an expression in quotes", place)
 
 
-def is_list(value: Any) -> bool:
+def is_list(value: Raw) -> bool:
+    """Whether `value` is a list, a tuple, a range or an array."""
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 
-def expressions(value: Any, place: Place) -> tuple[Expr, ...]:
+def expressions(value: Raw, place: Place) -> tuple[Expr, ...]:
     """None, one expression, or a list of them."""
-    items = [] if value is None else value if is_list(value) else [value]
+    if value is None:
+        return ()
+    items = value if is_list(value) else [value]
     return tuple(expression(item, place) for item in items)
 
 
@@ -141,7 +119,7 @@ def split_list(text: str) -> list[str]:
     return [part.strip() for part in parts] if text.strip() else []
 
 
-def setting(value: Any, place: Place) -> Expr | tuple[Expr, ...]:
+def setting(value: Raw, place: Place) -> Setting:
     """The value of a size or parameter: one expression or a list of them."""
     if isinstance(value, str) and value.strip().startswith("[") and value.strip().endswith("]"):
         value = split_list(value.strip()[1:-1])
@@ -163,7 +141,8 @@ def head(text: str, place: Place) -> tuple[str, tuple[str, ...] | None]:
     return name(function, place), arguments
 
 
-def definitions(value: Any, place: Place) -> dict[str, Definition]:
+def definitions(value: Raw, place: Place) -> dict[str, Definition]:
+    """A table such as `[define]`, whose keys are as `head` reads them."""
     found = {}
     for key, body in table(value, place).items():
         spelt, arguments = head(key, place)
@@ -173,7 +152,7 @@ def definitions(value: Any, place: Place) -> dict[str, Definition]:
     return found
 
 
-def interval(text: Any, place: Place) -> tuple[Expr | None, Expr | None]:
+def interval(text: Raw, place: Place) -> tuple[Expr | None, Expr | None]:
     """The ends of `low..high`; an end left open is None."""
     if not isinstance(text, str) or text.count("..") != 1 or "..." in text:
         raise InputError('write a range as "low..high", such as "0..M"', place)

@@ -6,20 +6,21 @@ from ergodica.symbolic.algebra import rationals
 from ergodica.symbolic.algebra.circuit import Node
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.operators import FUNCTIONS, YIELDING
+from ergodica.symbolic.language.operators import FUNCTIONS, OVERRIDABLE
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model.evaluate import Evaluator
 
-_SURELY_BUILT_IN = FUNCTIONS.keys() - YIELDING
+_SURELY_BUILT_IN = FUNCTIONS.keys() - OVERRIDABLE
 
 
 def _only_numbers(expr: Expr) -> bool:
-    """A parameter may share its name with a built-in function, so names are looked for too."""
-    names = {node.value for node in expr.walk() if node.op in ("name", "index")}
+    """Whether `expr` needs no model. A parameter may be named like a built-in function."""
+    names = {node.value for node in expr.find("name", "index")}
     return tree.free_names(expr) <= _SURELY_BUILT_IN - names
 
 
-def _step(node: Expr) -> Expr:
+def _tidied(node: Expr) -> Expr:
+    """`node`, whose arguments are tidy already, with what numbers decide worked out."""
     args = node.args
     if args and node.op != "inv" and _only_numbers(node):
         try:
@@ -30,7 +31,7 @@ def _step(node: Expr) -> Expr:
     match node.op:
         case "if" if args[0].op == "num":
             return args[1] if args[0].value else args[2]
-        case "and" | "or" if all(a.op in ("num", "cmp", "and", "or", "not") for a in args):
+        case "and" | "or" if all(a.op == "num" or tree.is_condition(a) for a in args):
             decisive = node.op == "or"
             if any(a.op == "num" and bool(a.value) == decisive for a in args):
                 return tree.num(int(decisive))
@@ -44,4 +45,5 @@ def _step(node: Expr) -> Expr:
 
 
 def folded(expr: Expr, values: dict[str, Expr]) -> Expr:
-    return tree.substitute(expr, values).rewrite(_step)
+    """`expr` with `values` put in, and without the arithmetic and the cases that they settle."""
+    return tree.substitute(expr, values).rewrite(_tidied)

@@ -14,50 +14,53 @@ from ergodica.symbolic.model.evaluate import Evaluator
 from ergodica.symbolic.model.scope import Scope, Use
 
 
+def _bound(name: str, waiting: list[str], pairs: list[tuple[Expr, Expr]]) -> Expr | None:
+    """A bound on `name` that uses none of `waiting`, found by following `pairs` from it."""
+    reached = [tree.name(name)]
+    for expr in reached:
+        if tree.free_names(expr).isdisjoint(waiting):
+            return expr
+        reached += [beyond for start, beyond in pairs if start == expr and beyond not in reached]
+    return None
+
+
 class Indices:
-    """An index is a name that is new, or that of a state variable."""
+    """The indices of `condition`: its names that are new, or are those of state variables.
+
+    `bounds` has a lower and an upper bound for each, in an order in which the bounds use only
+    earlier indices. They may be loose: `values` tests the condition itself at every point.
+    """
 
     def __init__(self, condition: Expr | None, scope: Scope) -> None:
         self.condition = condition or tree.ONE
         free = tree.free_names(self.condition)
-        used = [n.value for n in self.condition.walk() if n.op == "name" and n.value in free]
+        used = [n.value for n in self.condition.find("name") if n.value in free]
         new = [n for n in dict.fromkeys(used) if n not in scope.kinds or n in scope.variables]
         scope.check(self.condition, Use.CONSTANT, new)
-        self._orders = []  # pairs (low, high)
+        # Each pair (a, b) says that a is at most b.
+        at_most: list[tuple[Expr, Expr]] = []
         for part in tree.conjuncts(self.condition):
-            if part.op == "cmp" and part.value[0] != "!=":
-                self._orders += [part.args] if part.value[0] in ("<", "<=", "==") else []
-                self._orders += [part.args[::-1]] if part.value[0] in (">", ">=", "==") else []
+            if part.op == "cmp":
+                left, right = part.args
+                if part.value[0] in ("<", "<=", "=="):
+                    at_most.append((left, right))
+                if part.value[0] in (">", ">=", "=="):
+                    at_most.append((right, left))
+        at_least = [(b, a) for a, b in at_most]
         self.bounds: dict[str, tuple[Expr, Expr]] = {}
         while waiting := [name for name in new if name not in self.bounds]:
             for name in waiting:
-                low, high = self._bound(name, waiting, 0), self._bound(name, waiting, 1)
+                low, high = _bound(name, waiting, at_least), _bound(name, waiting, at_most)
                 if low and high:
                     self.bounds[name] = low, high
                     break
             else:
                 name = waiting[-1]
                 hint = nearest(name, [k for k in scope.kinds if k not in scope.variables])
-                raise InputError(
-                    f"the index '{name}' needs a bound on each side, as in 1 <= {name} <= 9"
-                    + (
-                        f"; or {hint}"
-                        if hint.startswith("did")
-                        else "; or add it to the model's sizes"
-                    ),
-                    self.condition.place,
-                )
-
-    def _bound(self, name: str, waiting: list[str], side: int) -> Expr | None:
-        """A bound free of `waiting`, found through other indices if need be."""
-        beyond = [tree.name(name)]
-        for expr in beyond:
-            if not tree.free_names(expr) & set(waiting):
-                return expr
-            beyond += [
-                o[side] for o in self._orders if o[1 - side] == expr and o[side] not in beyond
-            ]
-        return None
+                if not hint.startswith("did"):
+                    hint = "add it to the model's sizes"
+                problem = f"the index '{name}' needs a bound on each side, as in 1 <= {name} <= 9"
+                raise InputError(f"{problem}; or {hint}", self.condition.place)
 
     @property
     def names(self) -> list[str]:
@@ -66,6 +69,7 @@ class Indices:
     def values(
         self, evaluator: Evaluator, env: dict[str, int] | None = None
     ) -> Iterator[dict[str, int]]:
+        """Every choice of the indices that meets the condition. `env` has those already chosen."""
         env = env or {}
         if len(env) == len(self.bounds):
             if evaluator.decide(self.condition, env):

@@ -1,4 +1,10 @@
-"""A model: sizes, parameters, definitions, states, transition rules and measures."""
+"""A model: sizes, parameters, definitions, states, transition rules and measures.
+
+*Sizes* are whole numbers that shape the chain, and *parameters* are real numbers, such as rates.
+Either may be a list. A *symbol* is one scalar parameter, such as `lambda` or `alpha[2]`. Symbols
+are *free*, and stay letters in derived formulas, unless they are *fixed*: by `set`, or by being
+written in terms of other names, which makes them *followers*.
+"""
 
 from __future__ import annotations
 
@@ -7,98 +13,35 @@ import keyword
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 from ergodica.symbolic.algebra import rationals
 from ergodica.symbolic.algebra.balls import enclose, midpoint
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.errors import InputError, Place, UndefinedError, unknown
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.printers.latex import escape, name_latex, to_latex
-from ergodica.symbolic.language.tree import Expr
+from ergodica.symbolic.language.tree import Definition, Expr
 from ergodica.symbolic.model import checked
-from ergodica.symbolic.model.checked import Definition, Frozen
+from ergodica.symbolic.model.checked import Raw
 from ergodica.symbolic.model.evaluate import Evaluator
-from ergodica.symbolic.model.scope import Scope, UnsetError, Use
+from ergodica.symbolic.model.parts import Frozen, ModelParts, entries
+from ergodica.symbolic.model.parts import Rule as Rule  # moved  # noqa
+from ergodica.symbolic.model.parts import Setting as Setting  # moved  # noqa
+from ergodica.symbolic.model.parts import Variable as Variable  # moved  # noqa
+from ergodica.symbolic.model.scope import Scope, UnsetError
+from ergodica.symbolic.model.statement import rules_latex
+from ergodica.symbolic.model.tables import read_rule, read_size, read_variables
 
-_TYPESET = 40  # rules
-Setting = Expr | tuple[Expr, ...]
 TABLES = ("name", "assume", "sizes", "parameters", "define", "states", "transitions", "measures")
 
-
-@dataclass(frozen=True)
-class Variable:
-    name: str
-    low: Expr
-    high: Expr
-    initial: Expr
-
-
-@dataclass(frozen=True)
-class Rule:
-    name: str
-    when: Expr
-    to: Frozen[Expr]
-    rate: Expr
-    place: Place
-
-
-def _variables(states: dict[str, Any], place: Place) -> tuple[Variable, ...]:
-    ranges = {
-        k: (v, at) for k, v, at in checked.named(states["variables"], place.under("variables"))
-    }
-    if not ranges:
-        raise InputError('give at least one variable, such as n = "0..M"', place.under("variables"))
-    start = _assignments(states["initial"], ranges, place.under("initial"))
-    variables = []
-    for name, (text, at) in ranges.items():
-        low, high = checked.interval(text, at)
-        if low is None or high is None:
-            raise InputError("the chain must be finite; give both ends of the range", at)
-        if name not in start:
-            raise InputError(f"'{name}' has no initial value; add one", place.under("initial"))
-        variables.append(Variable(name, low, high, start[name]))
-    return tuple(variables)
-
-
-def _assignments(value: Any, variables: Iterable[str], place: Place) -> Frozen[Expr]:
-    found = {}
-    for name, item, at in checked.named(value, place):
-        if name not in variables:
-            raise unknown("state variable", name, variables, place)
-        found[name] = checked.expression(item, at)
-    return Frozen(found)
-
-
-def _rule(name: str, value: Any, variables: Sequence[str], place: Place) -> Rule:
-    parts = checked.table(value, place, ("when", "to", "rate"), ("to", "rate"))
-    return Rule(
-        name,
-        checked.expression(parts.get("when", 1), place.under("when")),
-        _assignments(parts["to"], variables, place.under("to")),
-        checked.expression(parts["rate"], place.under("rate")),
-        place,
-    )
-
-
-def _whole(expr: Expr) -> int:
-    for node in expr.walk():
-        if node.op in ("name", "index"):
-            raise InputError("a size is a whole number; put formulas under [define]", node.place)
-    Scope().check(expr, Use.CONSTANT)
-    number = rationals.whole(Evaluator().value(expr))
-    if number is None:
-        raise InputError("a size must be a whole number; reals go in [parameters]", expr.place)
-    return number
-
-
-def _size(value: Setting) -> int | tuple[int, ...]:
-    return tuple(map(_whole, value)) if isinstance(value, tuple) else _whole(value)
+# The value of a size or a parameter. Whether it is an int, a Fraction, a float or a tuple of them
+# depends on the name that was asked for.
+InputValue: TypeAlias = Any
 
 
 def _number(value: Value) -> Fraction | float:
+    """A fraction, or a float if the value is irrational."""
     if isinstance(value, Node):
         return float(rationals.to_fraction(midpoint(enclose(value, 128))))
     return rationals.to_fraction(value)
@@ -108,7 +51,7 @@ def _numbers(value: Value | tuple[Value, ...]) -> Fraction | float | tuple[Fract
     return tuple(map(_number, value)) if isinstance(value, tuple) else _number(value)
 
 
-class Model:
+class Model(ModelParts):
     """An immutable model. The arguments are the tables of a model file.
 
     >>> queue = Model(
@@ -124,37 +67,25 @@ class Model:
     (5, 3)
     """
 
-    name: str
-    source: str
-    assume: tuple[Expr, ...]
-    sizes: Frozen[int | tuple[int, ...]]
-    settings: Frozen[Setting]  # the parameters' values, as written
-    fixed: frozenset[str]  # the sizes and parameters that have been `set`, or follow others
-    unset: frozenset[str] = frozenset()  # those left open, whose values are only stand-ins
-    define: Frozen[Definition]
-    variables: tuple[Variable, ...]
-    where: Expr | None
-    rules: tuple[Rule, ...]
-    measures: Frozen[Expr]
     scope: Scope
 
     def __init__(
         self,
         *,
-        states: Mapping[str, Any],
-        transitions: Mapping[str, Any],
+        states: Mapping[str, Raw],
+        transitions: Mapping[str, Raw],
         name: str = "",
         assume: str | Sequence[str] = (),
-        sizes: Mapping[str, Any] | None = None,
-        parameters: Mapping[str, Any] | None = None,
-        define: Mapping[str, Any] | None = None,
-        measures: Mapping[str, Any] | None = None,
+        sizes: Mapping[str, Raw] | None = None,
+        parameters: Mapping[str, Raw] | None = None,
+        define: Mapping[str, Raw] | None = None,
+        measures: Mapping[str, Raw] | None = None,
         source: str = "",
     ) -> None:
         under = Place(source).under
         keys = ("variables", "initial", "where")
         states = checked.table(states, under("states"), keys, keys[:2])
-        variables = _variables(states, under("states"))
+        variables = read_variables(states, under("states"))
         names = [v.name for v in variables]
         where = states.get("where")
         sized = checked.named(sizes, under("sizes"))
@@ -165,27 +96,23 @@ class Model:
             name=checked.string(name, under("name")),
             source=source,
             assume=checked.expressions(assume, under("assume")),
-            sizes=Frozen({k: _size(checked.setting(v, at)) for k, v, at in sized}),
+            sizes=Frozen({k: read_size(v, at) for k, v, at in sized}),
             settings=Frozen({k: checked.setting(v, at) for k, v, at in valued}),
-            fixed=frozenset(),
             define=Frozen(checked.definitions(define, under("define"))),
             variables=variables,
             where=None if where is None else checked.expression(where, under("states.where")),
-            rules=tuple(_rule(k, v, names, at) for k, v, at in ruled),
+            rules=tuple(read_rule(k, v, names, at) for k, v, at in ruled),
             measures=Frozen({k: checked.expression(v, at) for k, v, at in measured}),
         )
         vars(self)["scope"] = Scope(self)
         vars(self)["fixed"] = frozenset(self.followers)
 
     @classmethod
-    def of_parts(cls, **fields: Any) -> Self:
+    def of_parts(cls, **fields: object) -> Self:
         """A model from its fields, for the readers of other formats."""
-        model = cls.__new__(cls)
-        empty = dict.fromkeys(("sizes", "settings", "define", "measures"), Frozen[Any]())
-        vars(model).update(empty, name="", source="", assume=(), fixed=frozenset(), where=None)
-        return model.changed(**fields)
+        return cls.__new__(cls).changed(**fields)
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a model is immutable; .set(...) returns a changed copy")
 
     def __repr__(self) -> str:
@@ -194,24 +121,23 @@ class Model:
 
     def _repr_latex_(self) -> str:
         """The rules, for a notebook."""
-        rows = [r"\text{rule} & \text{when} & \text{move} & \text{rate}"]
-        for rule in self.rules[:_TYPESET]:
-            move = r",\ ".join(rf"{name_latex(k)} \to {to_latex(x)}" for k, x in rule.to.items())
-            when = r"\text{always}" if rule.when == tree.ONE else to_latex(rule.when)
-            rows.append(rf"\text{{{escape(rule.name)}}} & {when} & {move} & {to_latex(rule.rate)}")
-        rows += [r"\vdots"] * (len(self.rules) > _TYPESET)
-        return r"$\begin{array}{llll}" + r" \\ ".join(rows) + r"\end{array}$"
+        return rules_latex(self.rules)
 
-    def changed(self, **fields: Any) -> Self:
+    def changed(self, **fields: object) -> Self:
         """A copy with other fields, checked again. `set` is the way to change values."""
         model = copy.copy(self)
-        vars(model).update({"unset": self.unset.difference(fields.get("sizes", ())), **fields})
+        vars(model).update(fields)
+        if "sizes" in fields and "unset" not in fields:
+            vars(model)["unset"] = self.unset.difference(model.sizes)
         if fields.keys() - {"sizes", "fixed", "unset"}:
             vars(model)["scope"] = Scope(model)
         return model
 
     def foreign_measure(self, text: str, place: Place, timed: bool) -> Expr | None:
-        """The measure that `text` means, if it is in the language of the model's own format."""
+        """The measure that `text` means, if it is in the language of the model's own format.
+
+        This and the next two methods are for a subclass, such as that of PRISM's models.
+        """
         return None
 
     def for_measures(self, texts: Iterable[str], place: Place) -> Model:
@@ -236,7 +162,7 @@ class Model:
     @property
     def written(self) -> dict[str, Expr]:
         """The value of every scalar parameter, as written."""
-        values = (x for v in self.settings.values() for x in (v if isinstance(v, tuple) else [v]))
+        values = (entry for value in self.settings.values() for entry in entries(value))
         return dict(zip(self.symbols, values, strict=True))
 
     @property
@@ -255,9 +181,7 @@ class Model:
                 if name in self.scope.definitions:
                     found.append(self.scope.definitions[name].body)
                 elif name in self.settings:
-                    value = self.settings[name]
-                    entries = value if isinstance(value, tuple) else [value]
-                    found += filter(tree.free_names, entries)
+                    found += filter(tree.free_names, entries(self.settings[name]))
         return found
 
     def depends_on(self, *exprs: Expr) -> set[str]:
@@ -271,7 +195,7 @@ class Model:
         return [symbol for symbol in self.symbols if symbol not in self.fixed]
 
     @property
-    def parameters(self) -> Mapping[str, Any]:
+    def parameters(self) -> Mapping[str, InputValue]:
         """The parameters' values, as fractions (floats if irrational) or tuples of them.
 
         One that has no value, such as `4/M` at M = 0, is left out.
@@ -282,7 +206,7 @@ class Model:
                 values[name] = Evaluator(self).lookup(name)
         return Frozen({name: _numbers(value) for name, value in values.items()})
 
-    def values_of(self, keys: Iterable[str]) -> dict[str, Any]:
+    def values_of(self, keys: Iterable[str]) -> dict[str, InputValue]:
         """The values of some sizes and parameters, or entries of them; 1 if left open."""
         evaluator, values = Evaluator(self.changed(unset=frozenset())), {}
         for key in keys:
@@ -299,20 +223,21 @@ class Model:
             name = name.removesuffix("_")
         return name, int(entry[2]) if entry else None
 
-    def set(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Model:
+    def set(self, values: Mapping[str, Raw] | None = None, /, **more: Raw) -> Model:
         """A copy with other sizes, parameters or definitions: `set({"phi(n)": 1}, M=9)`.
 
         A parameter that has been set is a number, not a symbol, in derived formulas.
         """
         return self.given({**checked.table(values, Place("set")), **more}, Place("set"))
 
-    def given(self, values: Mapping[str, Any], place: Place) -> Model:
+    def given(self, values: Mapping[str, Raw], place: Place) -> Model:
         """`set`, with errors that name `place`."""
-        tables: dict[str, dict[str, Any]] = {
+        tables: dict[str, dict[str, object]] = {
             "sizes": dict(self.sizes),
             "settings": dict(self.settings),
             "define": dict(self.define),
         }
+        # For each table, the names that are set in it, with the position if only one entry is.
         touched: dict[str, list[tuple[str, int | None]]] = {}
         for key, value in values.items():
             at = place.under(key)
@@ -328,8 +253,7 @@ class Model:
                 continue
             if "(" in key:
                 raise InputError(f"'{name}' is not a function; set it without brackets", at)
-            new: Any = checked.setting(value, at)
-            new = _size(new) if home == "sizes" else new
+            new = read_size(value, at) if home == "sizes" else checked.setting(value, at)
             tables[home][name] = _replaced(name, tables[home][name], new, position, at)
         unset = self.unset.difference(name for own in touched.values() for name, _ in own)
         model = self.changed(unset=unset, **{home: Frozen(tables[home]) for home in touched})
@@ -352,14 +276,12 @@ class Model:
 
         def rename(expr: Expr, bound: Iterable[str] = ()) -> Expr:
             def calls(node: Expr) -> Expr:
-                known = node.op == "call" and node.value in renamed
-                return Expr("call", node.args, renamed[node.value], node.place) if known else node
+                if tree.is_call(node, *renamed):
+                    return Expr("call", node.args, renamed[node.value], node.place)
+                return node
 
             names = {k: tree.name(v) for k, v in renamed.items() if k not in bound}
             return tree.substitute(expr, names).rewrite(calls)
-
-        def each(items: Mapping[str, Expr]) -> Frozen[Expr]:
-            return Frozen({k: rename(v) for k, v in items.items()})
 
         own = {
             renamed.get(k, k): Definition(d.arguments, rename(d.body, d.arguments or ()))
@@ -374,20 +296,15 @@ class Model:
                 }
             ),
             define=Frozen({**own, **define}),
-            variables=tuple(
-                Variable(v.name, rename(v.low), rename(v.high), rename(v.initial))
-                for v in self.variables
-            ),
+            variables=tuple(variable.rewritten(rename) for variable in self.variables),
             where=self.where and rename(self.where),
-            rules=tuple(
-                Rule(r.name, rename(r.when), each(r.to), rename(r.rate), r.place)
-                for r in self.rules
-            ),
-            measures=each(self.measures),
+            rules=tuple(rule.rewritten(rename) for rule in self.rules),
+            measures=Frozen({name: rename(body) for name, body in self.measures.items()}),
         )
 
 
-def _replaced(name: str, old: Any, new: Any, position: int | None, place: Place) -> Any:
+def _replaced(name: str, old: object, new: object, position: int | None, place: Place) -> object:
+    """The value of `name` once `new` has replaced it, or its entry at `position` (from 1)."""
     if position is None:
         if isinstance(old, tuple) != isinstance(new, tuple):
             shape = "a list, such as [1, 2]" if isinstance(old, tuple) else "one number"

@@ -8,25 +8,21 @@ from __future__ import annotations
 
 import enum
 from collections.abc import Collection, Iterable
-from typing import TYPE_CHECKING
 
 from ergodica.symbolic.errors import InputError, Place, unknown
-from ergodica.symbolic.language.operators import FUNCTIONS, MEASURES, YIELDING
-from ergodica.symbolic.language.tree import Expr, fresh
-from ergodica.symbolic.model.checked import Definition
-
-if TYPE_CHECKING:
-    from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.language.operators import FUNCTIONS, MEASURES, OVERRIDABLE
+from ergodica.symbolic.language.tree import Definition, Expr, bound_in, fresh, is_named
+from ergodica.symbolic.model.parts import ModelParts, entries
 
 
 class Use(enum.Flag):
     """What an expression depends on, beyond sizes and parameters."""
 
     CONSTANT = 0
-    STATE = enum.auto()
-    DISTRIBUTION = enum.auto()
+    STATE = enum.auto()  # on the state variables, as a rate does
+    DISTRIBUTION = enum.auto()  # on the solved chain, as `P[0]` and `mean(n)` do
     TIME = enum.auto()
-    MEASURE = DISTRIBUTION | TIME
+    MEASURE = DISTRIBUTION | TIME  # all that a measure may depend on
 
 
 # Beside a rate called gamma, `gamma(n + 1)` is likelier a product without its * than a call.
@@ -51,23 +47,23 @@ class UnsetError(InputError):
 
 
 class Scope:
-    """Checks the whole model when it is made."""
+    """The names of `model`, or none. Making it checks every expression of the model."""
 
-    def __init__(self, model: Model | None = None) -> None:
-        self.kinds: dict[str, str] = {}
-        self.lists: set[str] = set()
-        self.definitions: dict[str, Definition] = {}
-        self.uses: dict[str, Use] = {}
+    def __init__(self, model: ModelParts | None = None) -> None:
+        self.kinds: dict[str, str] = {}  # what each name is, in the words of error messages
+        self.lists: set[str] = set()  # the sizes and parameters that are lists
+        self.definitions: dict[str, Definition] = {}  # the measures are among them
+        self.uses: dict[str, Use] = {}  # what each definition depends on
         self.variables: list[str] = []
         self.rules: list[str] = []
-        self.time = self.laplace = ""
+        self.time = self.laplace = ""  # `t` and `s`, with underscores if the model has these
         self.source = model.source if model else ""
         if model is not None:
             self._declare(model)
             self._propagate()
             self._check_model(model)
 
-    def _declare(self, model: Model) -> None:
+    def _declare(self, model: ModelParts) -> None:
         self.variables = [v.name for v in model.variables]
         self.rules = [rule.name for rule in model.rules]
         groups: list[tuple[str, str, Iterable[str]]] = [
@@ -84,7 +80,7 @@ class Scope:
                     raise InputError(message, Place(model.source, key))
                 self.kinds[name] = kind
         for name, definition in model.define.items():
-            built_in = name in (*FUNCTIONS, *MEASURES, "sum", "prod") and name not in YIELDING
+            built_in = name in (*FUNCTIONS, *MEASURES, "sum", "prod") and name not in OVERRIDABLE
             if built_in and definition.arguments is not None:
                 message = f"{name}(...) is built in; give your function another name"
                 raise InputError(message, Place(model.source, "define"))
@@ -97,12 +93,15 @@ class Scope:
         self.time, self.laplace = fresh("t", self.kinds), fresh("s", self.kinds)
 
     def _propagate(self) -> None:
-        """Find what each definition depends on, through any chain of others."""
+        """Find what each definition depends on, through any chain of others.
+
+        Definitions may be recursive, so each is checked again whenever one that it uses changes.
+        """
         self.uses = dict.fromkeys(self.definitions, Use.CONSTANT)
         users: dict[str, list[str]] = {}
         for name, definition in self.definitions.items():
-            for node in definition.body.walk():
-                if node.op in ("name", "call") and node.value in self.definitions:
+            for node in definition.body.find("name", "call"):
+                if node.value in self.definitions:
                     users.setdefault(node.value, []).append(name)
         waiting = dict.fromkeys(reversed(self.definitions))
         while waiting:
@@ -113,10 +112,10 @@ class Scope:
                 self.uses[name] = found
                 waiting.update(dict.fromkeys(users.get(name, ())))
 
-    def _check_model(self, model: Model) -> None:
+    def _check_model(self, model: ModelParts) -> None:
         constants = [*model.assume]
         for value in model.settings.values():
-            constants += value if isinstance(value, tuple) else [value]
+            constants += entries(value)
         for variable in model.variables:
             constants += [variable.low, variable.high, variable.initial]
         for expr in constants:
@@ -132,29 +131,31 @@ class Scope:
     def is_function(self, name: str) -> bool:
         return name in self.definitions and self.definitions[name].arguments is not None
 
+    def is_measure(self, node: Expr) -> bool:
+        """Whether `node` calls a built-in measure, such as `mean`."""
+        return node.op == "call" and node.value in MEASURES and not self.is_function(node.value)
+
     def check(self, expr: Expr, allowed: Use, bound: Collection[str] = ()) -> Use:
-        """What `expr` depends on; an error if that is more than `allowed`."""
-        own, inner, children = Use.CONSTANT, allowed, expr.args
+        """What `expr` depends on; an error if that is more than `allowed`.
+
+        `bound` has the local names: the indices and the arguments that are in force.
+        """
+        own, children, over_states = Use.CONSTANT, expr.args, False
         if expr.op == "name":
             own = self._name(expr, bound)
         elif expr.op == "index":
             own = self._index(expr)
         elif expr.op == "call":
             own, children = self._call(expr)
-        elif expr.op == "rootsum":
-            bound = [*bound, expr.value]
-        elif expr.op in ("sum", "prod"):
-            own, children = self.check(children[0], allowed, [*bound, expr.value]), children[1:]
+            over_states = self.is_measure(expr)
         for use, complaint in _MISUSE.items():
             if use in own and use not in allowed:
                 raise InputError(f"'{expr.value}' {complaint}", expr.place)
-        over_states = (
-            expr.op == "call" and expr.value in MEASURES and not self.is_function(expr.value)
-        )
-        if over_states:
-            inner |= Use.STATE
-        for child in children:
-            own |= self.check(child, inner, bound)
+        if over_states:  # `mean(n)` does not depend on the state, though its argument does
+            allowed |= Use.STATE
+        for position, child in enumerate(children):
+            index = bound_in(expr, position)
+            own |= self.check(child, allowed, [*bound, *index] if index else bound)
         return own & ~Use.STATE if over_states else own
 
     def _name(self, expr: Expr, bound: Collection[str]) -> Use:
@@ -206,17 +207,17 @@ class Scope:
             known = [*filter(self.is_function, self.definitions), *FUNCTIONS, *MEASURES]
             raise unknown("function", name, [*known, "sum", "prod"], expr.place)
         if not least <= len(args) <= most:
-            message = f"{name} takes {least} argument{'s' * (least != 1)}, not {len(args)}"
-            raise InputError(message, expr.place)
+            noun = "argument" if least == 1 else "arguments"
+            raise InputError(f"{name} takes {least} {noun}, not {len(args)}", expr.place)
         if own:
             return self.uses[name], args
-        listed = len(args) == 1 and args[0].op == "name" and args[0].value in self.lists
+        listed = len(args) == 1 and is_named(args[0], self.lists)
         if name == "len" and not listed:
             raise InputError("len takes the name of a list", expr.place)
         if listed and name in ("len", "min", "max"):
             return Use.CONSTANT, ()
         if name == "throughput":
-            if args[0].op != "name" or args[0].value not in self.rules:
+            if not is_named(args[0], self.rules):
                 raise unknown("rule", str(args[0].value or "..."), self.rules, args[0].place)
             return Use.DISTRIBUTION, ()
         return Use.DISTRIBUTION if name in MEASURES else Use.CONSTANT, args

@@ -18,17 +18,19 @@ from xml.etree import ElementTree
 import pytest
 
 import ergodica as eg
-from ergodica import reports
 from ergodica.audit.papers import PaperAudit
 from ergodica.audit.repairs import Repair
 from ergodica.audit.verdicts import Finding, Marked, Outcome
 from ergodica.files.claims import read_paper
 from ergodica.files.models import bundled, load
-from ergodica.reports import diagram, marks, mathml, pieces, tex_math
+from ergodica.reports import diagram, marks, writing
 from ergodica.reports.figures import read_figures
 from ergodica.reports.pages import page_text
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.language.parser import parse
+from ergodica.symbolic.language.printers.breaking import LinePiece, pieces
+from ergodica.symbolic.language.printers.latex import piece_latex
+from ergodica.symbolic.language.printers.mathml import to_mathml
 
 HOSTILE = "<script>x</script> & 5% a_b | `c` \\input{d} $e$ #f 'g' [h] é 漢"
 LONG = " + ".join(f"{k}*lambda*P[n]/({k}*mu + lambda)" for k in range(1, 15))
@@ -96,16 +98,16 @@ def audits(folder):
 
 
 def written(audits, path: Path) -> str:
-    reports.write(audits, path)
+    writing.write(audits, path)
     return path.read_text("utf-8")
 
 
 def test_the_name_chooses_the_format(audits, tmp_path):
     names = ["a.md", "a.TEX", "a.htm", "a.html"]
-    assert [reports.kind_of(name) for name in names] == ["md", "tex", "html", "html"]
+    assert [writing.kind_of(name) for name in names] == ["md", "tex", "html", "html"]
     for bad in ("a.pdf", "no/such/folder.md"):
         with pytest.raises(InputError):
-            reports.write(audits, tmp_path / bad)
+            writing.write(audits, tmp_path / bad)
     assert not list(tmp_path.iterdir())
 
 
@@ -141,7 +143,7 @@ def test_markdown_keeps_text_as_text(audits, tmp_path):
 
 
 def test_the_fragment_styles_only_itself(audits):
-    text = reports.html_fragment(audits)
+    text = writing.html_fragment(audits)
     assert "<svg" not in text and "<html" not in text and "<math" in text
     selectors = ",".join(re.findall(r"(?m)^\s*([^@\n{]+) \{", text.split("</style>")[0]))
     assert all(s.strip().startswith(".ergodica-report") for s in selectors.split(","))
@@ -149,7 +151,7 @@ def test_the_fragment_styles_only_itself(audits):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles_and_fits_the_page(audits, tmp_path):
-    reports.write(audits, tmp_path / "a.tex")
+    writing.write(audits, tmp_path / "a.tex")
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "a.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=120)
     log = done.stdout.decode(errors="replace")
@@ -188,13 +190,13 @@ def test_a_repair_of_one_term_is_marked_in_the_whole_equation():
     repair = Repair(parse("(n - 1)*lambda*P[n]"), parse("n + 1"), parse("n - 1"))
     _, new = marks.applied(repair, [printed])
     assert new == parse("P[n + 1]*mu == (n - 1)*lambda*P[n]")
-    shown = marks.marked(new, [route for _, route in marks.differences(printed, new)])
-    assert r"= {\color{red}\underline{(n - 1)}}\,\lambda" in tex_math.formula(shown)
-    assert mathml.to_mathml(shown).count('class="mark"') == 1
+    shown = marks.marked(new, marks.differences(printed, new))
+    assert r"= {\color{red}\underline{(n - 1)}}\,\lambda" in piece_latex(LinePiece(shown))
+    assert to_mathml(shown).count('class="mark"') == 1
 
 
 def test_cutting_a_formula_keeps_its_brackets():
-    parts = pieces.pieces(parse(f"x - ({LONG})/({LONG})*y"))
+    parts = pieces(parse(f"x - ({LONG})/({LONG})*y"))
     signs = "".join("".join(part.before + part.after) for part in parts)
     assert signs == f"-({'+' * 13})/({'+' * 13})*"
 
@@ -203,7 +205,7 @@ def test_a_wrong_optimum_is_spread_over_its_columns():
     finding = Finding("refuted", {}, "optimum", "S=6, R=5", "S=6, R=4")
     table = Marked(["S", "R"], [["6", "5"]], {(0, 0): finding})
     audit = PaperAudit(read_paper("wu2014"), [Outcome("refuted", "", [finding], table=table)], "x")
-    assert re.findall("<del>(.*?)</del> <ins>(.*?)<", reports.html_fragment([audit])) == [
+    assert re.findall("<del>(.*?)</del> <ins>(.*?)<", writing.html_fragment([audit])) == [
         ("5", "4")
     ]
 

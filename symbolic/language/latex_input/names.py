@@ -5,17 +5,31 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import Literal, Protocol
 
-from ergodica.symbolic.language.latex_input.tokens import FUNCTIONS, Token, parts, spelling
-from ergodica.symbolic.language.operators import Op
+from ergodica.symbolic.language.latex_input.tokens import (
+    FUNCTION_WORDS,
+    Token,
+    spelling,
+    split_at_commas,
+)
+from ergodica.symbolic.language.tree import Definition
 
-if TYPE_CHECKING:
-    from ergodica.symbolic.model.scope import Scope
+
+class ModelNames(Protocol):
+    """What the reader needs to know of a model. `model.scope.Scope` has it, and explains it."""
+
+    kinds: dict[str, str]
+    lists: set[str]
+    definitions: dict[str, Definition]
+    variables: list[str]
+    time: str
+
+    def is_function(self, name: str) -> bool: ...
 
 
 @dataclass
-class Marks:
+class Attachments:
     """What is attached to a symbol: its primes and scripts, and a bracket after them."""
 
     primes: int = 0
@@ -23,7 +37,7 @@ class Marks:
     above: Token | None = None
     after: Token | None = None
     scripts: list[list[Token]] = field(default_factory=list)  # `below`, split at its commas
-    spelt: list[str] = field(default_factory=list)
+    spelt: list[str] = field(default_factory=list)  # the text of each of `scripts`
 
     def raised(self) -> Token | None:
         """The bracket of a superscript such as `^{(n)}`."""
@@ -33,12 +47,16 @@ class Marks:
 
 @dataclass(frozen=True)
 class Reading:
-    """A name, whose arguments are the subscripts from `first` on and then those in `bracket`."""
+    """One thing that a symbol may mean: a node with this `op` and `name`.
 
-    op: Op | Literal["exp", "built-in"]
+    Its arguments are the subscripts from position `first` on (those before are part of the name),
+    and then the contents of the `bracket` in the superscript or after the symbol.
+    """
+
+    op: Literal["name", "index", "call"]
     name: str
     first: int
-    bracket: str = ""  # "above", "after" or none
+    bracket: Literal["above", "after", ""] = ""
 
 
 def _printed(name: str) -> Iterator[tuple[str, int, tuple[str, ...]]]:
@@ -57,11 +75,12 @@ def _printed(name: str) -> Iterator[tuple[str, int, tuple[str, ...]]]:
 class PrintedNames:
     """The model's names and the indices in force, by how they are printed."""
 
-    def __init__(self, scope: Scope, bound: Collection[str]) -> None:
+    def __init__(self, scope: ModelNames, bound: Collection[str]) -> None:
         self.scope = scope
         self.bound: list[str] = []
+        # For a base and a count of primes: the subscripts that complete a name, and that name.
         self.printed: dict[tuple[str, int], list[tuple[tuple[str, ...], str]]] = {}
-        self.longest = 3
+        self.longest = max(map(len, FUNCTION_WORDS))  # no longer run of letters is one name
         for name in filter(None, (*scope.kinds, scope.time)):
             self._learn(name)
         for name in bound:
@@ -86,15 +105,15 @@ class PrintedNames:
         plain = name in scope.kinds and name not in scope.lists and not scope.is_function(name)
         return plain or name in self.bound or name == scope.time
 
-    def readings(self, base: str, marks: Marks) -> list[Reading]:
+    def readings(self, base: str, attached: Attachments) -> list[Reading]:
         """Every reading of the right shape. Its arguments may still fail to make sense."""
         found = []
-        count = len(marks.scripts)
-        after = marks.after.kind if marks.after else ""
-        given = len(parts(marks.after.inner)) if marks.after else 0
-        for scripts, name in self.printed.get((base, marks.primes), ()):
-            own = len(scripts)
-            matches = tuple(marks.spelt[:own]) == scripts
+        count = len(attached.scripts)
+        after = attached.after.kind if attached.after else ""
+        given = len(split_at_commas(attached.after.inner)) if attached.after else 0
+        for scripts, name in self.printed.get((base, attached.primes), ()):
+            own = len(scripts)  # the subscripts that are part of the name
+            matches = tuple(attached.spelt[:own]) == scripts
             if self.is_scalar(name):
                 if matches and count == own:
                     found.append(Reading("name", name, own))
@@ -105,16 +124,16 @@ class PrintedNames:
                     found.append(Reading("index", name, own, "after"))
             elif self.scope.is_function(name):
                 arguments = tuple(self.scope.definitions[name].arguments or ())
-                left, raised = len(arguments) - (count - own), marks.raised()
+                left, raised = len(arguments) - (count - own), attached.raised()
                 if matches and count > own and left == 0:
                     found.append(Reading("call", name, own))
-                elif matches and raised and len(parts(raised.inner)) == left:
+                elif matches and raised and len(split_at_commas(raised.inner)) == left:
                     found.append(Reading("call", name, own, "above"))
                 elif matches and after in ("(", "[") and given == left:
                     found.append(Reading("call", name, own, "after"))
                 elif scripts and scripts == arguments and count == own:
                     found.append(Reading("call", name, 0))  # `r_n(n)` is printed r_{...}
-        if marks.primes:
+        if attached.primes:
             return found
         size = len(self.scope.variables)
         if base in ("P", "pi") and size and not any(r.name == base for r in found):
@@ -122,21 +141,29 @@ class PrintedNames:
                 found.append(Reading("index", "P", 0))
             elif after in ("(", "[") and count + given == size:
                 found.append(Reading("index", "P", 0, "after"))
-        if not found and base == "e" and marks.above and not count and "e" not in self.known():
-            found.append(Reading("exp", "e", 0))
-        if not found and base in FUNCTIONS:
-            found.append(Reading("built-in", base, 0))
         return found
 
-    def splits(self, run: str, marks: Marks) -> list[list[str]]:
-        """Up to two ways to read adjacent letters as names; the last name takes the marks."""
+    def built_in(self, base: str, attached: Attachments) -> str | None:
+        """The built-in function that a symbol stands for if it has no reading in the model."""
+        if attached.primes:
+            return None
+        if base == "e" and attached.above and not attached.scripts and "e" not in self.known():
+            return "exp"
+        return FUNCTION_WORDS.get(base)
+
+    def splits(self, run: str, attached: Attachments) -> list[list[str]]:
+        """Up to two ways to read adjacent letters as names. What is `attached` goes to the last."""
         # ways[end] holds where the last piece starts, and which way reaches that start.
         ways: list[list[tuple[int, int]]] = [[(0, 0)]]
         for end in range(1, len(run) + 1):
             here = []
             for start in range(max(0, end - self.longest), end):
                 piece = run[start:end]
-                if self.readings(piece, marks) if end == len(run) else self.is_scalar(piece):
+                if end == len(run):
+                    fits = bool(self.readings(piece, attached) or self.built_in(piece, attached))
+                else:
+                    fits = self.is_scalar(piece)
+                if fits:
                     here += [(start, way) for way in range(len(ways[start]))]
             ways.append(here[:2])
         found = []
@@ -149,24 +176,24 @@ class PrintedNames:
             found.append(pieces[::-1])
         return found
 
-    def complaint(self, base: str, marks: Marks) -> str:
-        """Why a known symbol has no reading with these marks; empty if it is not known."""
-        scope, name = self.scope, written(base, marks)
-        for candidate in (name, base) if not marks.primes else (name,):
+    def complaint(self, base: str, attached: Attachments) -> str:
+        """Why a known symbol has no reading with what is `attached`; empty if it is not known."""
+        scope, name = self.scope, written(base, attached)
+        for candidate in (name, base) if not attached.primes else (name,):
             if candidate in scope.lists:
                 return f"'{candidate}' is a list; write {candidate}_{{1}} for an entry"
             if scope.is_function(candidate):
                 arguments = ", ".join(scope.definitions[candidate].arguments or ())
                 return f"'{candidate}' is a function; write {candidate}({arguments})"
-        if base in ("P", "pi") and not marks.primes and (marks.below or marks.after):
+        if base in ("P", "pi") and not attached.primes and (attached.below or attached.after):
             return f"write a state probability as P_{{{','.join(scope.variables)}}}"
-        computed = any(s in self.bound or not s.isalnum() for s in marks.spelt)
-        if computed and len(marks.spelt) == 1:
-            head = f"{base}{'_prime' * marks.primes}_n(n)"
+        computed = any(s in self.bound or not s.isalnum() for s in attached.spelt)
+        if computed and len(attached.spelt) == 1:
+            head = f"{base}{'_prime' * attached.primes}_n(n)"
             return f"no function or list is written '{name[:80]}'; add \"{head}\" under [define]"
         return ""
 
 
-def written(base: str, marks: Marks) -> str:
+def written(base: str, attached: Attachments) -> str:
     """The name that a model would give this symbol."""
-    return "_".join([base, *["prime"] * marks.primes, *map(spelling, marks.scripts)])
+    return "_".join([base, *["prime"] * attached.primes, *map(spelling, attached.scripts)])

@@ -10,15 +10,19 @@ from dataclasses import dataclass, field
 from ergodica.symbolic import limits
 from ergodica.symbolic.errors import InputError, Place, nearest
 from ergodica.symbolic.language.names import GREEK, canonical
+from ergodica.symbolic.language.nodes import NodeMaker
 
+NODES = NodeMaker("formula")
 RELATIONS = ("==", "!=", "<=", ">=", "<", ">")
-OPERATORS = ("+", "-", "*", "/", *RELATIONS)
-FUNCTIONS = {**{f: f for f in "min max exp log sin cos".split()}, "ln": "log"}
+INFIX = ("+", "-", "*", "/", *RELATIONS)
+# The commands such as \ln that name a built-in function, and the function.
+FUNCTION_WORDS = {**{f: f for f in "min max exp log sin cos".split()}, "ln": "log"}
 BRACKETS = {"(": ")", "[": "]", r"\{": r"\}"}
 FENCES = {r"\lvert": "abs", r"\lfloor": "floor", r"\lceil": "ceil"}
 RANGE_REMEDY = "give one formula, and state a range such as 1 <= n <= N apart from it"
 
 _ENVIRONMENTS = "equation align aligned split gather gathered multline eqnarray displaymath".split()
+# What may open and close a whole formula.
 _WRAPPERS = {
     "$": "$",
     "$$": "$$",
@@ -35,6 +39,7 @@ _PAIRS = {
     r"\lceil": r"\rceil",
 }
 _CLOSERS = frozenset(_PAIRS.values())
+# A kind of token, and all the ways in which it is written.
 _SPELLINGS = {
     "==": "= ==",
     "!=": r"\ne \neq ≠",
@@ -67,9 +72,10 @@ _KINDS = {
     **{text: kind for kind, texts in _SPELLINGS.items() for text in texts.split()},
 }
 _WORDS = {
-    **{"\\" + word: word for word in (*GREEK.values(), *FUNCTIONS, "ell")},
+    **{"\\" + word: word for word in (*GREEK.values(), *FUNCTION_WORDS, "ell")},
     **{r"\var" + word: word for word in "epsilon theta kappa rho phi".split()},
 }
+# Spacing, empty comments, labels and changes of style.
 _IGNORED = re.compile(
     r"[\s~\u200b\ufeff]+|%[ \t]*(?=\r?\n)|\\[\s,;:!>]"
     r"|\\(?:tag\*?|label|hspace\*?)\s*\{(?:[^{}]|\{[^{}]*\})*\}"
@@ -77,6 +83,7 @@ _IGNORED = re.compile(
     r"(?![A-Za-z])"
 )
 _SIZE = re.compile(r"\\(?:(left|right)|[bB]igg?([lr]?))(?![A-Za-z])\s*")
+# A name of several letters, such as \mathrm{EN}.
 _UPRIGHT = re.compile(
     r"\\(?:math(?:rm|it|sf)|text(?:rm|it)?|operatorname|mbox)\s*\{\s*((?:\w|\\_)+)\s*\}"
 )
@@ -107,13 +114,8 @@ class Token:
     inner: list[Token] = field(default_factory=list)
 
 
-def too_deep(place: Place | None) -> Exception:
-    return limits.exceeded(
-        "nesting", "the formula is nested too deeply", place, "name inner parts under [define]"
-    )
-
-
 def _kind(text: str, place: Place) -> tuple[str, str]:
+    """The kind and the text of the token that is written `text`."""
     if kind := _KINDS.get(r"\\" if text.startswith(r"\\") else text):
         return kind, text
     if word := _WORDS.get(text) or GREEK.get(text):
@@ -130,6 +132,7 @@ def _kind(text: str, place: Place) -> tuple[str, str]:
 
 
 def _scan(text: str, place: Place) -> Iterator[Token]:
+    """The tokens in a flat row, in which each bracket is still a token of its own."""
     at, last = 0, -1
     while at < len(text):
         column = at + 1
@@ -161,14 +164,17 @@ def _scan(text: str, place: Place) -> Iterator[Token]:
 
 def _closes_bar(group: Token) -> bool:
     """A plain bar closes an open one if a value has just ended."""
-    return group.kind == r"\lvert" and bool(group.inner) and group.inner[-1].kind not in OPERATORS
+    return group.kind == r"\lvert" and bool(group.inner) and group.inner[-1].kind not in INFIX
 
 
 def _joined(tokens: list[Token], place: Place) -> list[Token]:
-    """Without line breaks and wide spaces, which may only stand beside an operator."""
+    """`tokens` without line breaks and wide spaces, which may only stand beside an operator.
+
+    An operator that is repeated on both sides of a line break counts once.
+    """
     kept: list[Token] = []
     gap: Token | None = None
-    signed_row: Token | None = None
+    signed_row: Token | None = None  # a + or - that opens the current row, after a relation
     new_row = related = False
     for token in tokens:
         if token.kind in ("gap", "row"):
@@ -176,7 +182,7 @@ def _joined(tokens: list[Token], place: Place) -> list[Token]:
             continue
         repeated = False
         if gap and kept:
-            before, after = kept[-1].kind in OPERATORS, token.kind in OPERATORS
+            before, after = kept[-1].kind in INFIX, token.kind in INFIX
             if not (before or after or {token.kind, kept[-1].kind} & {",", ";", "."}):
                 message = f"'{gap.text}' parts two formulas; add an operator, or {RANGE_REMEDY}"
                 raise InputError(message, place.at(gap.column))
@@ -210,7 +216,7 @@ def tokenize(text: str, place: Place) -> list[Token]:
             top.inner.append(token)
             stack.append(token)
             if len(stack) > limits.current().nesting + 1:
-                raise too_deep(place.at(token.column))
+                raise NODES.too_deep(place.at(token.column))
         elif token.kind in _CLOSERS:
             problem = f"does not match the '{top.text}' at column {top.column}"
             message = f"this '{token.text}' {problem if top.kind else 'has no partner'}"
@@ -229,8 +235,12 @@ def tokenize(text: str, place: Place) -> list[Token]:
         tokens = tokens[0].inner
 
 
-def parts(tokens: list[Token]) -> list[list[Token]]:
-    """Split at the commas."""
+def next_kind(rest: list[Token]) -> str:
+    """The kind of the next token, which is the last of the stack `rest`; empty at the end."""
+    return rest[-1].kind if rest else ""
+
+
+def split_at_commas(tokens: list[Token]) -> list[list[Token]]:
     found: list[list[Token]] = [[]]
     for token in tokens:
         if token.kind == ",":

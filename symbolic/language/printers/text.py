@@ -15,12 +15,17 @@ from ergodica.symbolic.language.operators import (
     OPERATORS,
     OR,
     POWER,
+    unknown_operator,
 )
 from ergodica.symbolic.language.tree import Expr
+
+_PLACES = 20  # the most digits after the point in a number that is shown as a decimal
 
 
 def binding(expr: Expr) -> int:
     """How tightly the top of `expr` binds."""
+    if expr.op == "mark":
+        return binding(expr.args[0])
     if expr.op == "num" and "/" in number_text(expr):
         return MUL
     return OPERATORS[expr.op].binding
@@ -35,10 +40,10 @@ def fraction_text(value: Fraction | int) -> str:
 def number_text(number: Expr) -> str:
     """A number that a user typed as a short decimal stays one."""
     value = number.value
-    if number.place is None or value.denominator == 1 or 10**20 % value.denominator:
+    if number.place is None or value.denominator == 1 or 10**_PLACES % value.denominator:
         return fraction_text(value)
-    whole, part = divmod(value.numerator * 10**20 // value.denominator, 10**20)
-    return f"{fraction_text(whole)}.{part:020d}".rstrip("0")
+    whole, part = divmod(value.numerator * 10**_PLACES // value.denominator, 10**_PLACES)
+    return f"{fraction_text(whole)}.{part:0{_PLACES}d}".rstrip("0")
 
 
 def to_text(expr: Expr, least: int = IF) -> str:
@@ -49,7 +54,7 @@ def to_text(expr: Expr, least: int = IF) -> str:
 
 def _bare(expr: Expr) -> str:
     args = expr.args
-    match expr.op:
+    match op := expr.op:
         case "num":
             return number_text(expr)
         case "name":
@@ -60,7 +65,7 @@ def _bare(expr: Expr) -> str:
             return f"{expr.value}[{', '.join([to_text(a) for a in args])}]"
         case "sum" | "prod":
             term, low, high = map(to_text, args)
-            return f"{expr.op}({term}, {expr.value}, {low}, {high})"
+            return f"{op}({term}, {expr.value}, {low}, {high})"
         case "rootsum":
             return f"rootsum({to_text(args[0])}, {expr.value}, {to_text(args[1])})"
         case "add":
@@ -82,11 +87,16 @@ def _bare(expr: Expr) -> str:
         case "pow":
             return f"{to_text(args[0], ATOM)}^{to_text(args[1], ATOM)}"
         case "cmp":
-            rest = [f" {op} {to_text(a, ADD)}" for op, a in zip(expr.value, args[1:], strict=True)]
+            links = zip(expr.value, args[1:], strict=True)
+            rest = [f" {sign} {to_text(a, ADD)}" for sign, a in links]
             return to_text(args[0], ADD) + "".join(rest)
         case "not":
             return "not " + to_text(args[0], NOT)
         case "and" | "or":
-            return f" {expr.op} ".join([to_text(a, binding(expr) + 1) for a in args])
-        case _:
+            return f" {op} ".join([to_text(a, binding(expr) + 1) for a in args])
+        case "if":
             return f"{to_text(args[1], OR)} if {to_text(args[0], OR)} else {to_text(args[2])}"
+        case "mark":  # plain text cannot highlight
+            return _bare(args[0])
+        case _:
+            unknown_operator(op)

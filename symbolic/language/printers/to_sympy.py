@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy
 
+from ergodica.symbolic.language.operators import misplaced_operator, unknown_operator
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
+
+SymPy: TypeAlias = Any  # an expression or a function of SymPy, which has no type annotations
 
 _FUNCTIONS = {
     "min": sympy.Min,
@@ -27,60 +30,66 @@ _FUNCTIONS = {
     "cos": sympy.cos,
     "sin": sympy.sin,
 }
-_CONDITIONS = ("cmp", "and", "or", "not")
 # SymPy changes mpmath's precision for a moment, and two threads at once would leave it changed.
 _BUILDING = threading.RLock()
 
 
-def condition_to_sympy(expr: Expr, known: Mapping[str, Any] | None = None) -> Any:
-    if expr.op not in _CONDITIONS:
-        return sympy.Ne(to_sympy(expr, known), 0)
-    if expr.op == "cmp":
-        sides = [to_sympy(a, known) for a in expr.args]
-        return sympy.And(*map(sympy.Rel, sides, sides[1:], expr.value))
-    join = {"and": sympy.And, "or": sympy.Or, "not": sympy.Not}[expr.op]
-    return join(*[condition_to_sympy(a, known) for a in expr.args])
-
-
-def to_sympy(expr: Expr, known: Mapping[str, Any] | None = None) -> Any:
+def to_sympy(expr: Expr, known: Mapping[str, SymPy] | None = None) -> SymPy:
     """`known` gives what SymPy has for some names and functions. `P[1, n]` becomes an `Indexed`."""
     with _BUILDING:
-        return _built(expr, known)
+        return _number(expr, known or {})
 
 
-def _built(expr: Expr, known: Mapping[str, Any] | None) -> Any:
-    if expr.op in _CONDITIONS:
-        return sympy.Piecewise((1, condition_to_sympy(expr, known)), (0, True))
-    if expr.op == "if":
-        then, otherwise = (to_sympy(a, known) for a in expr.args[1:])
-        return sympy.Piecewise((then, condition_to_sympy(expr.args[0], known)), (otherwise, True))
-    args = [to_sympy(a, known) for a in expr.args]
-    match expr.op:
+def _condition(expr: Expr, known: Mapping[str, SymPy]) -> SymPy:
+    """SymPy keeps conditions apart from numbers. A number is true if it is not zero."""
+    if expr.op == "cmp":
+        sides = [_number(a, known) for a in expr.args]
+        return sympy.And(*map(sympy.Rel, sides, sides[1:], expr.value))
+    if join := {"and": sympy.And, "or": sympy.Or, "not": sympy.Not}.get(expr.op):
+        return join(*[_condition(a, known) for a in expr.args])
+    return sympy.Ne(_number(expr, known), 0)
+
+
+def _number(expr: Expr, known: Mapping[str, SymPy]) -> SymPy:
+    args = (_number(a, known) for a in expr.args)  # lazy, since a condition reads its own
+    match op := expr.op:
         case "num":
             return sympy.Rational(expr.value.numerator, expr.value.denominator)
         case "name":
-            return known[expr.value] if known and expr.value in known else sympy.Symbol(expr.value)
-        case "index" if expr.value != "P" and all(a.is_Integer for a in args):
-            return sympy.Symbol(to_text(expr))
+            return known[expr.value] if expr.value in known else sympy.Symbol(expr.value)
         case "index":
-            return sympy.IndexedBase(expr.value)[tuple(args)]
-        case "call" if known and expr.value in known:
+            indices = tuple(args)
+            if expr.value != "P" and all(index.is_Integer for index in indices):
+                return sympy.Symbol(to_text(expr))
+            return sympy.IndexedBase(expr.value)[indices]
+        case "call" if expr.value in known:
             return known[expr.value](*args)
-        case "call":
+        case "call":  # a measure, or a function of the model, stays an undefined function
             return (_FUNCTIONS.get(expr.value) or sympy.Function(expr.value))(*args)
         case "add":
             return sympy.Add(*args)
         case "mul":
             return sympy.Mul(*args)
         case "neg":
-            return -args[0]
+            return -next(args)
         case "inv":
-            return 1 / args[0]
+            return 1 / next(args)
         case "pow":
-            return args[0] ** args[1]
+            base, exponent = args
+            return base**exponent
+        case "cmp" | "and" | "or" | "not":
+            return sympy.Piecewise((1, _condition(expr, known)), (0, True))
+        case "if":
+            then, otherwise = (_number(a, known) for a in expr.args[1:])
+            return sympy.Piecewise((then, _condition(expr.args[0], known)), (otherwise, True))
+        case "sum" | "prod":
+            term, low, high = args
+            series = sympy.Sum if op == "sum" else sympy.Product
+            return series(term, (sympy.Symbol(expr.value), low, high))
         case "rootsum":
-            root = sympy.Symbol(expr.value)
-            return sympy.RootSum(sympy.Poly(args[1], root), sympy.Lambda(root, args[0]), auto=False)
+            root, (term, polynomial) = sympy.Symbol(expr.value), args
+            return sympy.RootSum(sympy.Poly(polynomial, root), sympy.Lambda(root, term), auto=False)
+        case "mark":
+            misplaced_operator(op)
         case _:
-            big = sympy.Sum if expr.op == "sum" else sympy.Product
-            return big(args[0], (sympy.Symbol(expr.value), args[1], args[2]))
+            unknown_operator(op)
