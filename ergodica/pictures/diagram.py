@@ -4,62 +4,42 @@ from __future__ import annotations
 
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
+from matplotlib.path import Path
 
 from ergodica.pictures.figure import label, plain
+from ergodica.pictures.geometry import FILL, LINE, RIM, ROOM_ALONE, TYPE_SIZE, drawing
 from ergodica.pictures.layout import layout
 from ergodica.symbolic.model.model import Model
 
-_ACROSS, _DOWN, _RADIUS = 1.3, 1.35, 0.25  # inches
+_POINTS = 0.9  # to a pixel
+_TYPE = 0.7  # points to a pixel for type, since Matplotlib's font is a wide one
+
+
+def _xy(point: complex) -> tuple[float, float]:
+    return point.real, point.imag
 
 
 def draw(model: Model) -> Figure:
-    plan = layout(model)
-    points = [complex(column * _ACROSS, -row * _DOWN) for column, row in plan.positions]
-    middles = []
-    for arrow in plan.arrows:
-        start, end = points[arrow.source], points[arrow.target]
-        middles.append((start + end) / 2 + 0.5j * arrow.bend * (end - start))
-    xs, ys = [p.real for p in points + middles], [p.imag for p in points + middles]
-    left, right, bottom, top = min(xs) - 0.5, max(xs) + 0.5, min(ys) - 0.5, max(ys) + 0.5
-    figure = Figure(figsize=(right - left, top - bottom))
-    axes = figure.add_axes((0, 0, 1, 1), xlim=(left, right), ylim=(bottom, top))
-    axes.set_axis_off()
-    for number, (text, point) in enumerate(zip(plan.labels, points, strict=True)):
-        width = 2.0 if number == 0 else 0.9
-        axes.add_patch(
-            Circle((point.real, point.imag), _RADIUS, fc="#e8eef7", ec="#1f3a5f", lw=width)
-        )
-        axes.text(
-            point.real, point.imag, text, ha="center", va="center", size=min(10, 48 / len(text))
-        )
-    for arrow, middle in zip(plan.arrows, middles, strict=True):
-        start, end = points[arrow.source], points[arrow.target]
-        axes.add_patch(
-            FancyArrowPatch(
-                (start.real, start.imag),
-                (end.real, end.imag),
-                arrowstyle="-|>",
-                mutation_scale=9,
-                connectionstyle=f"arc3,rad={-arrow.bend}",
-                shrinkA=_RADIUS * 72,
-                shrinkB=_RADIUS * 72,
-                color="#555555",
-                lw=0.8,
-            )
-        )
-        along = (end - start) / abs(end - start)
-        spot = middle + 0.12j * along * (along.imag == 0)
-        backing = {"fc": "white", "ec": "none", "pad": 0.6}
-        axes.text(
-            spot.real,
-            spot.imag,
-            label(arrow.rate),
-            ha="center",
-            va="center",
-            size=8.5,
-            bbox=backing,
-        )
-    axes.set_title(
-        plain(f"{model.name}   states ({', '.join(model.scope.variables)})".strip()), size=10
+    drawn = drawing(layout(model), ROOM_ALONE)
+    corner, opposite = drawn.corners()
+    figure = Figure(figsize=_xy((opposite - corner) * _POINTS / 72))
+    axes = figure.add_axes(
+        (0, 0, 1, 1), xlim=(corner.real, opposite.real), ylim=(opposite.imag, corner.imag)
     )
+    axes.set_axis_off()
+    for circle in drawn.circles:
+        centre, rim = _xy(circle.centre), 2.0 if circle.is_initial else 0.9
+        axes.add_patch(Circle(centre, drawn.radius, fc=FILL, ec=RIM, lw=rim))
+        axes.text(*centre, circle.label, ha="center", va="center", size=_TYPE * circle.type_size)
+    backing = {"fc": "white", "ec": "none", "pad": 0.6}
+    for curve in drawn.curves:
+        points = [_xy(curve.start), _xy(curve.control), _xy(curve.end)]
+        path = Path(points, [Path.MOVETO, Path.CURVE3, Path.CURVE3])
+        axes.add_patch(
+            FancyArrowPatch(path=path, arrowstyle="-|>", mutation_scale=9, color=LINE, lw=0.8)
+        )
+        rate, size = label(curve.arrow.rate), _TYPE * TYPE_SIZE
+        axes.text(*_xy(curve.rate_at), rate, ha="center", va="center", size=size, bbox=backing)
+    title = f"{model.name}   states ({', '.join(model.scope.variables)})"
+    axes.set_title(plain(title.strip()), size=10)
     return figure

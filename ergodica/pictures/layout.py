@@ -1,4 +1,8 @@
-"""A transition diagram laid out as papers draw it: levels across, phases down."""
+"""A transition diagram laid out as papers draw it: levels across, phases down.
+
+The *level* is the state variable that takes the most values (the last such), and a *phase* is a
+combination of the others. Each level has a column, and each phase a row.
+"""
 
 from __future__ import annotations
 
@@ -11,18 +15,21 @@ from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import symbolic_chain
 from ergodica.symbolic.model.model import Model
 
+# An arrow bends to keep clear of the one that comes back, and further to pass other states.
+_BEND_OF_A_PAIR, _BEND_PAST_STATES = 0.2, 0.28
+
 
 @dataclass(frozen=True)
 class Arrow:
     source: int
     target: int
     rate: Expr
-    bend: float  # to the left, as a share of the arrow's length
+    bend: float  # how far its control point lies to the left, as a share of its length
 
 
 @dataclass(frozen=True)
 class Layout:
-    """State 0 is the initial one. Positions are (column, row)."""
+    """A label and a position (column, row) for each state. The first is the initial state."""
 
     labels: list[str]
     positions: list[tuple[int, int]]
@@ -46,7 +53,10 @@ def layout(model: Model) -> Layout:
     for i, row in chain.rows.items():
         for j in row:
             dx, dy = (b - a for a, b in zip(positions[i], positions[j], strict=True))
-            passes_states = math.gcd(dx, dy) > 1
-            bend = 0.28 if passes_states else 0.2 if i in chain.rows[j] else 0.0
+            bend = 0.0
+            if math.gcd(dx, dy) > 1:  # the straight line meets another point of the grid
+                bend = _BEND_PAST_STATES
+            elif i in chain.rows[j]:
+                bend = _BEND_OF_A_PAIR
             arrows.append(Arrow(i, j, rates.between(i, j), bend))
     return Layout([",".join(map(str, state)) for state in states], positions, arrows)

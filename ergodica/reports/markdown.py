@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 
+from ergodica.pictures.diagram_formats import mermaid
 from ergodica.pictures.layout import Layout
 from ergodica.reports import blocks as b
-from ergodica.reports import diagram
 from ergodica.symbolic.language.printers.breaking import (
     LinePiece,
     line_starts,
@@ -122,7 +122,7 @@ def _block(block: b.Block) -> str:
         case b.Picture():
             return f"![{escape(block.description)}]({block.file})"
         case Layout():
-            return f"```mermaid\n{diagram.mermaid(block)}\n```"
+            return f"```mermaid\n{mermaid(block)}\n```"
         case b.Entry():
             return "\n\n".join(map(_block, block.blocks))
 

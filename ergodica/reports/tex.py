@@ -6,9 +6,9 @@ import re
 import unicodedata
 from importlib.resources import files
 
+from ergodica.pictures.diagram_formats import tikz
 from ergodica.pictures.layout import Layout
 from ergodica.reports import blocks as b
-from ergodica.reports import diagram
 from ergodica.symbolic.language.printers import latex_text
 from ergodica.symbolic.language.printers.breaking import pieces, range_pieces, width
 from ergodica.symbolic.language.printers.latex import piece_latex
@@ -154,7 +154,7 @@ def _block(block: b.Block) -> str:
         case b.Picture():  # a file of its own, which this document must not need
             return escape(block.description)
         case Layout():
-            return f"\\nopagebreak\\fit{{{diagram.tikz(block)}}}"
+            return f"\\nopagebreak\\fit{{{tikz(block)}}}"
         case b.Entry():
             return "\n\n".join(map(_block, block.blocks))
 

@@ -6,9 +6,9 @@ from html import escape
 
 from jinja2 import Environment, PackageLoader
 
+from ergodica.pictures.diagram_formats import svg
 from ergodica.pictures.layout import Layout
 from ergodica.reports import blocks as b
-from ergodica.reports import diagram
 from ergodica.symbolic.language.printers.breaking import pieces, range_pieces
 from ergodica.symbolic.language.printers.mathml import piece_mathml
 from ergodica.symbolic.language.tree import Expr
@@ -92,7 +92,7 @@ def _block(block: b.Block) -> str:
         case b.Picture():  # a file of its own, which this page must not need
             return f"<p>{escape(block.description)}</p>"
         case Layout():
-            return f'<div class="scroll">{diagram.svg(block)}</div>'
+            return f'<div class="scroll">{svg(block)}</div>'
         case b.Entry():
             inner = "\n".join(map(_block, block.blocks))
             kind = "brief" if block.compact else "claim"
