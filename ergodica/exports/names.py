@@ -9,13 +9,14 @@ from collections.abc import Callable, Iterable
 from ergodica.symbolic.model.model import Model
 from ergodica.symbolic.model.points import point_text
 
-_LONGEST = 48  # MATLAB reads 63 characters of a name
+_LONGEST = 48  # MATLAB reads 63 characters of a name, and a suffix may yet be added
 
 
 class Identifiers:
     """Hands out distinct identifiers, none of which is `reserved` or starts with `_` or `eg_`.
 
-    Those two beginnings are left to the generated code.
+    Those two beginnings are left to the generated code. `unicode` says whether the language takes
+    letters beyond ASCII.
     """
 
     def __init__(self, reserved: Callable[[str], bool], unicode: bool = False) -> None:
@@ -31,6 +32,7 @@ class Identifiers:
         return (text if text[:1].isalpha() and text[:3] != "eg_" else "x" + text)[:_LONGEST]
 
     def new(self, text: str) -> str:
+        """An identifier like `text`, with `_`, `_2` and so on after it if that is taken."""
         stem = name = self._spelling(text)
         count = 1
         while name in self._taken or self._reserved(name):
@@ -48,12 +50,13 @@ class Identifiers:
 
 
 def _ascii_letter(match: re.Match[str]) -> str:
+    """A letter without its accent, or else its code point."""
     base = unicodedata.normalize("NFKD", match[0])[0]
     return base if base.isascii() else f"u{ord(match[0]):04x}"
 
 
 def one_line(text: str) -> str:
-    """Printable ASCII, so that no compiler finds the end of a line in it."""
+    """`text` in printable ASCII, so that no compiler finds the end of a line in it."""
     return "".join(c if " " <= c <= "~" else f"<U+{ord(c):04X}>" for c in " ".join(text.split()))
 
 

@@ -29,6 +29,7 @@ _DRAWING = threading.RLock()
 
 
 def kind_of(path: str | os.PathLike[str]) -> str:
+    """The format that the name of a picture asks for."""
     kind = Path(path).suffix.lower().removeprefix(".")
     if kind not in _KINDS:
         raise InputError("a picture's name must end in .png, .svg or .pdf", Place(str(path)))
@@ -41,7 +42,7 @@ def plain(text: str) -> str:
 
 
 def label(expr: Expr) -> str:
-    """Typeset where Matplotlib's subset of LaTeX allows; otherwise as text."""
+    """`expr` typeset, where Matplotlib's subset of LaTeX allows, and otherwise as text."""
     typeset = f"${to_latex(expr)}$".replace(r"\le ", r"\leq ").replace(r"\ge ", r"\geq ")
     try:
         with _DRAWING:

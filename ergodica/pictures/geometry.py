@@ -29,6 +29,7 @@ ROOM_ON_A_PAGE, ROOM_ALONE = 40, 80
 _LETTER = 7  # the width of a character of a rate
 _RADIUS = 20  # of a state, unless the labels need more
 _LEAST_GAP, _ROW_GAP = 44, 72  # between the rims of neighbours, across and down
+_FLATTEST = 0.35  # the least height of a row for its width, since longer arrows bend further
 _ABOVE = 13  # from a level arrow to the middle of its rate
 _MARGIN = 44 + 30j  # around the centres of states and rates
 _LARGEST = 15_000  # across or down, which stays below the 16,384 points at which TeX's lengths end
@@ -117,7 +118,7 @@ def drawing(
     longest = min(max((length(arrow.rate) for arrow in layout.arrows), default=0), room)
     columns, rows = (max(axis) + 1 for axis in zip(*layout.positions, strict=True))
     across = min(2 * radius + max(_LEAST_GAP, _LETTER * longest), _LARGEST / columns)
-    down = min(2 * radius + _ROW_GAP, _LARGEST / rows)
+    down = min(max(2 * radius + _ROW_GAP, _FLATTEST * across), _LARGEST / rows)
     centres = [complex(column * across, row * down) for column, row in layout.positions]
     circles = [
         # A digit is half as wide as its type is large, and a label fills 0.9 of the diameter.

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
 from ergodica.numeric.comparison import number_text
 from ergodica.numeric.functions.function import Compiled
@@ -19,7 +20,8 @@ from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language.parser import parse
 from ergodica.symbolic.model.model import Model
 
-_RESOLUTION = 140
+_RESOLUTION = 140  # points along each axis, enough for curves and contours to look smooth
+_RUNAWAY = 30  # a step this many times the size of the start is left out of the window
 
 
 def check_drawable(variables: Sequence[VariedParameter]) -> None:
@@ -29,8 +31,9 @@ def check_drawable(variables: Sequence[VariedParameter]) -> None:
         )
 
 
-def _window(variable: VariedParameter, visited: Sequence[float]) -> Any:
-    ordinary = [x for x in visited if abs(x) <= 30 * abs(visited[0] or 1)]
+def _window(variable: VariedParameter, visited: Sequence[float]) -> NDArray[np.float64]:
+    """The values of `variable` to plot: those `visited` and a margin, within its bounds."""
+    ordinary = [x for x in visited if abs(x) <= _RUNAWAY * abs(visited[0] or 1)]
     low, high = min(ordinary), max(ordinary)
     margin = max(high - low, abs(high), 1e-9) * 0.6
     low = max(low - margin, high / 100) if variable.positive else low - margin
@@ -42,7 +45,8 @@ def _window(variable: VariedParameter, visited: Sequence[float]) -> Any:
     )
 
 
-def _over_sizes(axes: Any, name: str, found: Sequence[Found]) -> None:
+def _over_sizes(axes: Axes, name: str, found: Sequence[Found]) -> None:
+    """The best objective at each value of the size `name`. `found` has the best first."""
     heights = [(f.point[name], float(f.objective), f.feasible) for f in reversed(found)]
     feasible = {x: height for x, height, meets in heights if meets}
     others = {x: height for x, height, _ in heights if x not in feasible}
@@ -54,6 +58,36 @@ def _over_sizes(axes: Any, name: str, found: Sequence[Found]) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
+def _over_parameters(
+    axes: Axes, model: Model, problem: Problem, variables: Sequence[VariedParameter], best: Found
+) -> list[Patch]:
+    """A curve or a contour map, with the path. Returns what the legend needs besides."""
+    names = [variable.name for variable in variables]
+    path = [[step.point[name] for step in best.steps] for name in names]
+    windows = [_window(v, visited) for v, visited in zip(variables, path, strict=True)]
+    mesh = np.meshgrid(*windows)
+    values = Compiled(model, problem.measures, names).where_regular([m.ravel() for m in mesh])
+    values = values.reshape(-1, *mesh[0].shape)  # the objective, and then each constraint's slack
+    slack = values[1:].min(axis=0, initial=np.inf)
+    infeasible = slack < 0
+    if len(names) == 2:
+        contour_map(axes, windows[0], windows[1], values[0], label(problem.objective))
+        if infeasible.any():
+            axes.contourf(*windows, slack, [-np.inf, 0], colors=["#ffffffaa"], hatches=["///"])
+        axes.set_ylim(windows[1][0], windows[1][-1])
+    else:
+        axes.plot(windows[0], values[0])
+        full_height = axes.get_xaxis_transform()
+        axes.fill_between(
+            windows[0], 0, 1, infeasible, transform=full_height, fc="none", ec="grey", hatch="///"
+        )
+        path.append([float(step.objective) for step in best.steps])
+    axes.plot(*path, "o-", color="#c1272d", ms=4, lw=1.2, label="Newton's path")
+    axes.set_xlim(windows[0][0], windows[0][-1])
+    key = Patch(fc="white", ec="grey", hatch="///", label="infeasible")
+    return [key] if infeasible.any() else []
+
+
 def draw(
     model: Model,
     problem: Problem,
@@ -61,67 +95,22 @@ def draw(
     discrete: Sequence[str],
     found: Sequence[Found],
 ) -> Figure:
+    """The objective over the `variables`, or if there are none over the first `discrete` size."""
     figure = Figure(figsize=(6.4, 4.6), layout="constrained")
     axes, best = figure.add_subplot(), found[0]
     names = [v.name for v in variables] or [discrete[0]]
-    axes.set(
-        xlabel=label(parse(names[0])),
-        ylabel=label(parse(names[1]) if names[1:] else problem.objective),
-    )
-    extra = []
+    is_map = len(names) == 2
+    axes.set_xlabel(label(parse(names[0])))
+    axes.set_ylabel(label(parse(names[1]) if is_map else problem.objective))
+    keys = []
     if variables:
-        path = [[step.point[name] for step in best.steps] for name in names]
-        windows = [_window(v, own) for v, own in zip(variables, path, strict=True)]
-        mesh = np.meshgrid(*windows)
-        values = (
-            Compiled(model, problem.measures, names)
-            .where_regular([m.ravel() for m in mesh])
-            .reshape(-1, *mesh[0].shape)
-        )
-        slack = values[1:].min(axis=0, initial=np.inf)
-        if names[1:]:
-            contour_map(axes, windows[0], windows[1], values[0], label(problem.objective))
-            if (slack < 0).any():
-                axes.contourf(*windows, slack, [-np.inf, 0], colors=["#ffffffaa"], hatches=["///"])
-            axes.set_ylim(windows[1][0], windows[1][-1])
-        else:
-            axes.plot(windows[0], values[0])
-            axes.fill_between(
-                windows[0],
-                0,
-                1,
-                where=slack < 0,
-                transform=axes.get_xaxis_transform(),
-                fc="none",
-                ec="grey",
-                hatch="///",
-            )
-            path.append([float(step.objective) for step in best.steps])
-        extra = (
-            [Patch(fc="white", ec="grey", hatch="///", label="infeasible")]
-            if (slack < 0).any()
-            else []
-        )
-        axes.plot(*path, "o-", color="#c1272d", ms=4, lw=1.2, label="Newton's path")
-        axes.set_xlim(windows[0][0], windows[0][-1])
+        keys = _over_parameters(axes, model, problem, variables, best)
     else:
         _over_sizes(axes, names[0], found)
-    end = best.point[names[1]] if names[1:] else float(best.objective)
-    axes.plot(
-        best.point[names[0]],
-        end,
-        "*",
-        ms=15,
-        mfc="white",
-        mec="black",
-        label=best.status,
-        clip_on=False,
-    )
-    axes.legend(handles=[*axes.get_legend_handles_labels()[0], *extra], framealpha=0.9)
+    x, y = best.point[names[0]], best.point[names[1]] if is_map else float(best.objective)
+    axes.plot(x, y, "*", ms=15, mfc="white", mec="black", label=best.status, clip_on=False)
+    axes.legend(handles=[*axes.get_legend_handles_labels()[0], *keys], framealpha=0.9)
     sizes = ", ".join(f"{label(parse(name))} = {float(best.point[name]):g}" for name in discrete)
-    axes.set_title(
-        f"{label(problem.objective)} = {number_text(best.objective, 6)}"
-        + (f" at {sizes}" if sizes else ""),
-        size=11,
-    )
+    title = f"{label(problem.objective)} = {number_text(best.objective, 6)}"
+    axes.set_title(f"{title} at {sizes}" if sizes else title, size=11)
     return figure
