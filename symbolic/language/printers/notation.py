@@ -90,6 +90,13 @@ def _opens_with_digit(factor: Expr) -> bool:
     return factor.op == "num" and binding(factor) == ATOM
 
 
+def _needs_dot(left: Expr, right: Expr) -> bool:
+    """Whether two factors need a dot. Without one, `2*3^n` reads as 23^n and `2*(1/2)` as 2½."""
+    right = unmarked(right)
+    first = right.args[0] if right.op in ("pow", "mul") and right.args else right
+    return _opens_with_digit(right) or unmarked(left).op == unmarked(first).op == "num"
+
+
 @dataclass(frozen=True)
 class Notation:
     """Writes trees in one `markup`."""
@@ -170,7 +177,8 @@ class Notation:
         parts = []
         for position, factor in enumerate(operands):
             if position:
-                parts.append(self.markup.signs["*" if _opens_with_digit(factor) else "space"])
+                dotted = _needs_dot(operands[position - 1], factor)
+                parts.append(self.markup.signs["*" if dotted else "space"])
             parts.append(self.write(factor, MUL, followed=position < len(operands) - 1))
         return self._row(*parts) if parts else self.markup.number % "1"
 
@@ -190,7 +198,7 @@ class Notation:
     def _call(self, function: str, args: Sequence[Expr]) -> str:
         markup = self.markup
         if function == "factorial":
-            return self._row(self.write(args[0], ATOM), markup.signs["!"])
+            return self._row(self.write(args[0], ATOM, followed=True), markup.signs["!"])
         inner = [self.write(a) for a in args]
         match function:
             case "abs" | "floor" | "ceil":

@@ -19,6 +19,10 @@ LONG = " + ".join(f"{k}*lambda*P[{k}]" for k in range(2, 30))
         ("sum(k, k, 1, n)^2", 1, 0),
         ("rootsum(r, r, r - 1)^2", 1, 0),
         ("a*factorial(3)*sqrt(2)", 0, 1),
+        ("factorial(sum(k, k, 1, n))", 1, 0),
+        ("2*3^n", 0, 1),
+        ("2*(1/2)", 0, 1),
+        ("a*3^n", 0, 0),
     ],
 )
 def test_both_formats_have_the_same_brackets_and_dots(text, brackets, dots):
