@@ -1,11 +1,18 @@
-"""PRISM's `mod` and `log`, which our language lacks, written out in what it has."""
+"""PRISM's `mod` and `log`, which our language lacks, written out in what it has.
+
+mod(a, b) is a - b floor(a/b), and log(x, b) is log(x)/log(b). No number of digits shows that
+log(8)/log(2) is 3, which a `floor` or a comparison must know. So there the quotient is rounded to
+a nearby fraction q, and q is the value if b^q == x holds exactly.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Collection
 from fractions import Fraction
 
+from ergodica.files.prism.syntax import NODES
 from ergodica.symbolic import limits
+from ergodica.symbolic.errors import Place
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
 
@@ -23,7 +30,6 @@ def _modulo(number: Expr, divisor: Expr) -> Expr:
 
 
 def _logarithm(number: Expr, base: Expr, exactly: bool) -> Expr:
-    """No number of digits shows that log(8)/log(2) is 3, but 2^3 == 8 does."""
     quotient = tree.div(tree.call("log", number), tree.call("log", base))
     if not exactly:
         return quotient
@@ -35,67 +41,64 @@ def _logarithm(number: Expr, base: Expr, exactly: bool) -> Expr:
 
 
 class FunctionWriter:
-    """Writes the two functions out. `smooth` names what changes with a parameter.
+    """Writes the two functions out. `varying` has the names that change with a parameter.
 
     A logarithm of those stays a plain quotient, so that it has its derivative everywhere, unless
     it is rounded or compared.
     """
 
-    def __init__(self, smooth: Collection[str]) -> None:
-        self.smooth = smooth
-        self._done: dict[tuple[int, bool], tuple[Expr, Expr]] = {}  # rules share their guards
+    def __init__(self, varying: Collection[str]) -> None:
+        self._varying = varying
+        # Rules share their guards, so results are kept by the identity of a node. Each entry also
+        # holds that node, or its identity could pass to another.
+        self._done: dict[tuple[int, bool], tuple[Expr, Expr]] = {}
         self._sizes: dict[int, tuple[int, Expr]] = {}
 
     def __call__(self, expr: Expr, rounded: bool = False) -> Expr:
         if not expr.args:
             return expr
         if (id(expr), rounded) not in self._done:
-            self._done[id(expr), rounded] = expr, self._written(expr, rounded)
-        return self._done[id(expr), rounded][1]
+            self._done[id(expr), rounded] = self._written(expr, rounded), expr
+        return self._done[id(expr), rounded][0]
 
     def _written(self, expr: Expr, rounded: bool) -> Expr:
-        inside = rounded or expr.op == "cmp" or expr.value in ("floor", "ceil")
+        inside = rounded or expr.op == "cmp" or tree.is_call(expr, "floor", "ceil")
         args = [self(arg, inside) for arg in expr.args]
-        if expr.op == "call" and expr.value == "mod":
-            new = _modulo(*args)
-        elif expr.op == "call" and expr.value == "log" and len(args) == 2:
-            new = _logarithm(args[0], args[1], rounded or self._is_rational(expr))
+        if tree.is_call(expr, "mod"):
+            new = _placed(_modulo(*args), expr.place)
+        elif tree.is_call(expr, "log") and len(args) == 2:
+            exactly = rounded or self._is_rational(expr)
+            new = _placed(_logarithm(args[0], args[1], exactly), expr.place)
         elif all(a is b for a, b in zip(args, expr.args, strict=True)):
             return expr
         else:
             new = expr.having(args)
-        return self._bounded(self._placed(new, expr), expr)
+        # Both functions repeat their arguments, so a short text can stand for a large tree.
+        if new.depth > limits.current().nesting:
+            raise NODES.too_deep(expr.place)
+        if self._size(new) > limits.current().length // _SIZE_SHARE + self._size(expr):
+            what = "the expression is too long when written out"
+            raise limits.exceeded("length", what, expr.place, NODES.remedy)
+        return new
 
     def _is_rational(self, expr: Expr) -> bool:
         """Whether its arguments are free of parameters, and of roots, which resist comparison."""
-        return not any(
-            (node.op == "name" and node.value in self.smooth)
-            or (node.op == "pow" and any(map(_may_be_a_fraction, node.args[1].walk())))
-            for node in expr.walk()
-        )
-
-    def _placed(self, new: Expr, old: Expr) -> Expr:
-        """An error in the nodes that we add points at the function's name."""
-        if new.place is not None:
-            return new
-        return Expr(new.op, [self._placed(arg, old) for arg in new.args], new.value, old.place)
+        if any(tree.is_named(node, self._varying) for node in expr.walk()):
+            return False
+        exponents = (power.args[1] for power in expr.find("pow"))
+        return not any(_may_be_a_fraction(node) for x in exponents for node in x.walk())
 
     def _size(self, expr: Expr) -> int:
         if id(expr) not in self._sizes:
             self._sizes[id(expr)] = 1 + sum(map(self._size, expr.args)), expr
         return self._sizes[id(expr)][0]
 
-    def _bounded(self, new: Expr, old: Expr) -> Expr:
-        """Both functions repeat their arguments, so a short text can stand for a large tree."""
-        remedy = "name inner parts as formulas"
-        if new.depth > limits.current().nesting:
-            raise limits.exceeded(
-                "nesting", "the expression is nested too deeply", old.place, remedy
-            )
-        if self._size(new) > limits.current().length // _SIZE_SHARE + self._size(old):
-            what = "the expression is too long when written out"
-            raise limits.exceeded("length", what, old.place, remedy)
+
+def _placed(new: Expr, place: Place | None) -> Expr:
+    """With `place` on the nodes that have none, so that an error there points at the function."""
+    if new.place is not None:
         return new
+    return Expr(new.op, [_placed(arg, place) for arg in new.args], new.value, place)
 
 
 def _may_be_a_fraction(node: Expr) -> bool:

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 from ergodica.files.prism import properties
 from ergodica.files.prism.properties import Rewards
-from ergodica.files.prism.typing_rules import RiskyOperation, Type, warn_of
+from ergodica.files.prism.typing_rules import RiskyOperation, Type, warn_of_risks
 from ergodica.symbolic.errors import InputError, Place, nearest
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
@@ -24,7 +23,7 @@ class PrismModel(Model):
     rewards: tuple[Rewards, ...]
     integers: frozenset[str]  # the constants that are definitions, until they are set
     types: Frozen[Type | None]  # of the file's names, as PRISM sees them
-    doubts: tuple[RiskyOperation, ...]  # those that other constants may yet bear out
+    risks: tuple[RiskyOperation, ...]  # those that PRISM may yet refuse, with other constants
     added: frozenset[str] = frozenset()  # the constants that the file does not declare
 
     def _declaring(self, names: Iterable[str]) -> PrismModel:
@@ -38,14 +37,15 @@ class PrismModel(Model):
             added=self.added.union(new),
         )
 
-    def given(self, values: Mapping[str, Any], place: Place) -> Model:
+    def given(self, values: Mapping[str, object], place: Place) -> Model:
+        """An unknown name becomes a constant, since properties may use it."""
         names = [self.spelt(key, place.under(key))[0] for key in values if key.isidentifier()]
         model = self._declaring(names)
-        if pinned := [name for name in names if name in self.integers]:
+        if become_sizes := [name for name in names if name in self.integers]:
             model = model.changed(
-                sizes=Frozen({**model.sizes, **dict.fromkeys(pinned, 1)}),
-                define=Frozen({k: v for k, v in model.define.items() if k not in pinned}),
-                integers=model.integers.difference(pinned),
+                sizes=Frozen({**model.sizes, **dict.fromkeys(become_sizes, 1)}),
+                define=Frozen({k: v for k, v in model.define.items() if k not in become_sizes}),
+                integers=model.integers.difference(become_sizes),
                 unset=model.unset,
             )
         plain = {
@@ -58,14 +58,14 @@ class PrismModel(Model):
 
     def with_warnings(self) -> PrismModel:
         """Warn, once, of each `pow` and `mod` that PRISM would refuse with these constants."""
-        doubts = warn_of(self, self.doubts)
-        return self if len(doubts) == len(self.doubts) else self.changed(doubts=doubts)
+        risks = warn_of_risks(self, self.risks)
+        return self if len(risks) == len(self.risks) else self.changed(risks=risks)
 
     def _translated(self, text: str, place: Place) -> tuple[Expr, Expr | None]:
         return properties.translated(self, self.labels, self.rewards, self.types, text, place)
 
     def _undeclared(self, expr: Expr) -> list[Expr]:
-        return [n for n in expr.walk() if n.op == "name" and n.value not in self.scope.kinds]
+        return [node for node in expr.find("name") if node.value not in self.scope.kinds]
 
     def for_measures(self, texts: Iterable[str], place: Place) -> Model:
         bounds = [self._translated(x, place)[1] for x in texts if properties.is_property(x)]
@@ -79,14 +79,14 @@ class PrismModel(Model):
             return None
         measure, bound = self._translated(text, place)
         follows_clock = timed and bound == tree.name(self.scope.time)
-        bound = None if follows_clock else bound
+        if follows_clock:  # the command's own times are its bound
+            bound = None
         for node in self._undeclared(measure) + (self._undeclared(bound) if bound else []):
+            message = f"'{node.value}' has no value; give it one with --set {node.value}=VALUE"
             hint = nearest(node.value, self.scope.kinds)
-            raise InputError(
-                f"'{node.value}' has no value; give it one with --set {node.value}=VALUE"
-                + (f", or {hint}" if hint.endswith("?") and len(node.value) > 1 else ""),
-                node.place,
-            )
+            if hint.endswith("?") and len(node.value) > 1:
+                message += f", or {hint}"
+            raise InputError(message, node.place)
         self.scope.check(measure, Use.DISTRIBUTION)
         if timed and not follows_clock:
             raise InputError(

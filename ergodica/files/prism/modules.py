@@ -1,4 +1,8 @@
-"""PRISM's modules: copied by renaming, and composed into rules by synchronising on actions."""
+"""PRISM's modules: copied by renaming, and composed into rules by synchronising on actions.
+
+All the modules that have an action take it together, each with one of its updates. Such a choice of
+updates is one rule: their guards must all hold, and their rates are multiplied.
+"""
 
 from __future__ import annotations
 
@@ -6,11 +10,11 @@ import itertools
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from lark import Tree
 
-from ergodica.files.prism.typing_rules import Types
+from ergodica.files.prism.syntax import Declaration, parts
+from ergodica.files.prism.typing_rules import TypeChecker
 from ergodica.symbolic import limits
 from ergodica.symbolic.errors import InputError, Place, unknown
 from ergodica.symbolic.language import tree
@@ -29,6 +33,10 @@ class Update:
     to: Mapping[str, Expr]
     place: Place
 
+    def rewritten(self, change: Callable[[Expr], Expr]) -> Update:
+        guard, rate = change(self.guard), change(self.rate)
+        return replace(self, guard=guard, rate=rate, to={k: change(x) for k, x in self.to.items()})
+
 
 @dataclass(frozen=True)
 class Module:
@@ -36,26 +44,22 @@ class Module:
     variables: Sequence[Variable]
     updates: Sequence[Update]
     place: Place | None
-    truths: frozenset[str]  # the variables that are bool
+    booleans: frozenset[str]  # the variables that are bool
 
 
-def variable_of(declaration: Tree[Any]) -> Variable:
+def variable_of(declaration: Declaration) -> Variable:
     """It starts at its lowest value, or false, unless it says otherwise."""
     name, kind, initial = parts(declaration)
     low, high = parts(kind) if isinstance(kind, Tree) else (tree.ZERO, tree.ONE)
     return Variable(name.value, low, high, initial or low)
 
 
-def truths_of(declarations: Sequence[Tree[Any]]) -> frozenset[str]:
+def booleans_of(declarations: Sequence[Declaration]) -> frozenset[str]:
     """Which of these variables are bool."""
     return frozenset(name.value for name, kind, _ in map(parts, declarations) if kind == "bool")
 
 
-def parts(declaration: Tree[Any]) -> list[Any]:
-    return declaration.children
-
-
-def _updates(command: Tree[Any]) -> Iterator[Update]:
+def _updates(command: Declaration) -> Iterator[Update]:
     action, guard, *updates = parts(command)
     for update in updates:
         rate, to = tree.ONE, {}
@@ -70,15 +74,15 @@ def _updates(command: Tree[Any]) -> Iterator[Update]:
         yield Update(action.value, guard, rate, to, action.place)
 
 
-def module_of(declaration: Tree[Any]) -> Module:
+def module_of(declaration: Declaration) -> Module:
     name, *items = parts(declaration)
-    variables = [variable_of(item) for item in items if item.data == "variable"]
+    declared = [item for item in items if item.data == "variable"]
+    variables = list(map(variable_of, declared))
     updates = [update for item in items if item.data == "command" for update in _updates(item)]
-    truths = truths_of([item for item in items if item.data == "variable"])
-    return Module(name.value, variables, updates, name.place, truths)
+    return Module(name.value, variables, updates, name.place, booleans_of(declared))
 
 
-def renaming(declaration: Tree[Any]) -> dict[str, str]:
+def renaming(declaration: Declaration) -> dict[str, str]:
     names: dict[str, str] = {}
     for old, new in map(parts, parts(declaration)[2:]):
         if old.value in names:
@@ -107,39 +111,27 @@ def copy_of(
         for v in base.variables
     ]
     updates = [
-        Update(
-            names.get(u.action, u.action),
-            change(u.guard),
-            change(u.rate),
-            {names.get(k, k): change(value) for k, value in u.to.items()},
-            u.place,
-        )
-        for u in base.updates
+        replace(
+            update,
+            action=names.get(update.action, update.action),
+            to={names.get(k, k): value for k, value in update.to.items()},
+        ).rewritten(change)
+        for update in base.updates
     ]
-    truths = frozenset(names[old] for old in base.truths)
-    return Module(name.value, variables, updates, name.place, truths)
+    booleans = frozenset(names[old] for old in base.booleans)
+    return Module(name.value, variables, updates, name.place, booleans)
 
 
-def written(module: Module, write: Callable[[Expr], Expr]) -> Module:
-    """With `write` applied to the expressions of its commands."""
-    updates = [
-        Update(
-            u.action, write(u.guard), write(u.rate), {k: write(x) for k, x in u.to.items()}, u.place
-        )
-        for u in module.updates
-    ]
-    return replace(module, updates=updates)
-
-
-def check_types(module: Module, types: Types) -> None:
+def check_types(module: Module, checker: TypeChecker) -> None:
     for update in module.updates:
-        types.expect("bool", update.guard)
-        types.expect("double", update.rate, (update.guard,))
+        checker.expect("bool", update.guard)
+        checker.expect("double", update.rate, (update.guard,))
         for name, value in update.to.items():
-            types.expect(types.names[name] or "int", value, (update.guard,))
+            checker.expect(checker.types[name] or "int", value, (update.guard,))
 
 
 def check_writes(modules: Sequence[Module], shared: Collection[str]) -> None:
+    """A module may update only its own variables and the global ones, `shared`."""
     owners = {v.name: module.name for module in modules for v in module.variables}
     for module in modules:
         for update in module.updates:
@@ -167,16 +159,24 @@ def _joined(name: str, updates: Sequence[Update]) -> Rule:
     return Rule(name, when, Frozen(to), rate, place)
 
 
-def composed(modules: Sequence[Module]) -> dict[str, list[Rule]]:
-    """The rules of each action: one for each choice of an update in every module that has it.
+def take_name(stem: str, taken: set[str]) -> str:
+    """`stem`, with as many underscores as make it new. It is added to `taken`."""
+    while stem in taken:
+        stem += "_"
+    taken.add(stem)
+    return stem
+
+
+def composed(modules: Sequence[Module], write_out: Callable[[Expr], Expr]) -> dict[str, list[Rule]]:
+    """The rules of each action, with `write_out` applied to their expressions.
 
     A rule is named after its action or else its module, and numbered if there are several.
     """
-    groups: dict[tuple[str, str], dict[str, list[Update]]] = {}
+    groups: dict[tuple[str, str], dict[str, list[Update]]] = {}  # by action and stem, then module
     for module in modules:
         for update in module.updates:
             group = groups.setdefault((update.action, update.action or module.name), {})
-            group.setdefault(module.name, []).append(update)
+            group.setdefault(module.name, []).append(update.rewritten(write_out))
     rules: dict[str, list[Rule]] = {}
     taken: set[str] = set()
     for (action, stem), group in groups.items():
@@ -188,9 +188,6 @@ def composed(modules: Sequence[Module]) -> dict[str, list[Rule]]:
         if len(taken) + count > limits.current().terms:
             raise limits.exceeded("terms", "the modules make too many rules", place)
         for k, updates in enumerate(itertools.product(*choices), 1):
-            name = stem if count == 1 else f"{stem}_{k}"
-            while name in taken:
-                name += "_"
-            taken.add(name)
+            name = take_name(stem if count == 1 else f"{stem}_{k}", taken)
             rules.setdefault(action, []).append(_joined(name, updates))
     return rules

@@ -5,12 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, assert_never, cast
 
 from ergodica.files.prism import syntax
 from ergodica.files.prism.functions import FunctionWriter
-from ergodica.files.prism.modules import parts
-from ergodica.files.prism.typing_rules import Type, Types, warn_of
+from ergodica.files.prism.typing_rules import Type, TypeChecker, warn_of_risks
 from ergodica.symbolic.errors import InputError, Place, unknown
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
@@ -24,6 +23,7 @@ _SUPPORTED = (
 )
 _THRESHOLD = r"\b[PRS]\s*(?:\{[^{}]*\}\s*)?[<>]=?\s*[\w.]+\s*\["
 _LOOKS_LIKE_ONE = re.compile(rf'=\s*\?|"|{_THRESHOLD}|^\s*(filter\s*\(|[AE]\s*\[)')
+# Patterns of what PRISM has and we do not read, for the error if a property does not parse.
 _NOT_READ = {
     r"\b(filter|multi)\s*\(": "{}(...)",
     r"(\b[PR]m(?:in|ax)\b|(?<=\})m(?:in|ax)\b)": "the operator {}",
@@ -36,8 +36,15 @@ _NOT_READ = {
     r"\[\s*(C)\s*\]": "the total reward {} without a time bound",
     r"\](\s*\{)": "a filter in braces",
 }
-# The type of each part of each kind of property. The first of a reward's chooses the structure.
-_PARTS: dict[str, tuple[Type, ...]] = {
+# Properties are short and the patterns are slow on long texts, so only the start is searched.
+_SEARCHED_FOR_SIGNS, _SEARCHED_FOR_CAUSE = 10_000, 2000
+
+# The rules of the grammar, and the type of each of their parts. A reward's first part chooses the
+# structure, and a double is a time.
+PropertyKind = Literal[
+    "steady", "eventually", "until", "long_run_reward", "reward_until", "reward_at", "reward_up_to"
+]
+_PARTS: dict[PropertyKind, tuple[Type, ...]] = {
     "steady": ("bool",),
     "eventually": ("double", "bool"),
     "until": ("bool", "double", "bool"),
@@ -50,20 +57,22 @@ _PARTS: dict[str, tuple[Type, ...]] = {
 
 @dataclass(frozen=True)
 class Rewards:
-    """`held` is the state reward; `rate` adds each transition's reward times its rate."""
+    title: str  # in quotes, or empty
+    of_state: Expr
+    rate: Expr  # at which it is earned: the state's reward, and each transition's times its rate
 
-    title: str
-    held: Expr
-    rate: Expr
+
+def _is_quoted(node: Expr) -> bool:
+    return node.op == "name" and node.value.startswith('"')
 
 
 def is_property(text: str) -> bool:
-    return _LOOKS_LIKE_ONE.search(text[:10_000]) is not None
+    return _LOOKS_LIKE_ONE.search(text[:_SEARCHED_FOR_SIGNS]) is not None
 
 
 def _refusal(text: str) -> str | None:
     for pattern, what in _NOT_READ.items():
-        if found := re.search(pattern, text[:2000]):
+        if found := re.search(pattern, text[:_SEARCHED_FOR_CAUSE]):
             return f"{what.format(found[1])} is not supported"
     return None
 
@@ -73,8 +82,8 @@ def _chosen(model: Model, rewards: Sequence[Rewards], which: Expr | None, place:
         raise InputError("the model has no rewards; add rewards ... endrewards to it", place)
     if which is None:
         return rewards[0]
-    titled = {own.title[1:-1]: own for own in rewards if own.title}
-    if which.op == "name" and which.value.startswith('"'):
+    titled = {each.title[1:-1]: each for each in rewards if each.title}
+    if _is_quoted(which):
         if which.value[1:-1] not in titled:
             raise unknown("reward structure", which.value[1:-1], titled, which.place)
         return titled[which.value[1:-1]]
@@ -85,19 +94,18 @@ def _chosen(model: Model, rewards: Sequence[Rewards], which: Expr | None, place:
     return rewards[number - 1]
 
 
-def _checked(
-    model: Model, names: Mapping[str, Type | None], kind: str, given: Sequence[Any]
-) -> list[Any]:
+def _checked_parts(
+    model: Model, types: Mapping[str, Type | None], kind: PropertyKind, given: list[syntax.Part]
+) -> list[syntax.Part]:
     """The parts of a property, with their types checked and their functions written out."""
-    types = Types(names)
+    checker = TypeChecker(dict(types))
     for wanted, expr in zip(_PARTS[kind], given, strict=True):
         if expr is not None:
-            types.expect(wanted, expr)
-    write = FunctionWriter(
-        {name for name, own in names.items() if own == "double"} | {*model.settings}
-    )
-    warn_of(model, [doubt.written(write) for doubt in types.doubts.values()])
-    return [expr and write(expr) for expr in given]
+            checker.expect(wanted, expr)
+    doubles = {name for name in types if types[name] == "double"}
+    write_out = FunctionWriter({*doubles, *model.settings})
+    warn_of_risks(model, checker.risks(write_out))
+    return [expr and write_out(expr) for expr in given]
 
 
 def translated(
@@ -110,32 +118,35 @@ def translated(
 ) -> tuple[Expr, Expr | None]:
     """The measure, and the time at which it is taken; None for the long run."""
     try:
-        query = syntax.parse(text, place, False, lambda before, found: _refusal(text))
+        query = syntax.parse(text, place, lambda before, found: _refusal(text), of_model=False)
     except InputError as error:
         error.message += f"; a property is one of {_SUPPORTED}"
         raise
 
     def label(node: Expr) -> Expr:
-        if node.op != "name" or not node.value.startswith('"'):
+        if not _is_quoted(node):
             return node
         if node.value not in labels:
             raise unknown("label", node.value[1:-1], [key[1:-1] for key in labels], node.place)
         return labels[node.value]
 
-    kind = str(query.data)
-    given = _checked(model, types, kind, parts(query))
-    if "reward" not in kind:
-        args = [arg and arg.rewrite(label) for arg in given]
-        if kind == "steady":
-            return tree.call("prob", *args), None
-        *allowed, bound, target = args
-        return tree.call("reach", target, *allowed), bound
-    own = _chosen(model, rewards, given[0], place)
+    kind = cast(PropertyKind, query.data)
+    given = _checked_parts(model, types, kind, syntax.parts(query))
     match kind:
+        case "steady":
+            return tree.call("prob", given[0].rewrite(label)), None
+        case "eventually" | "until":
+            *allowed, bound, target = (part and part.rewrite(label) for part in given)
+            return tree.call("reach", target, *allowed), bound
+    chosen = _chosen(model, rewards, given[0], place)
+    match kind:
+        case "long_run_reward":
+            return tree.call("mean", chosen.rate), None
         case "reward_until":
-            return tree.call("total_to", own.rate, given[1].rewrite(label)), None
+            return tree.call("total_to", chosen.rate, given[1].rewrite(label)), None
         case "reward_at":
-            return tree.call("mean", own.held), given[1]
+            return tree.call("mean", chosen.of_state), given[1]
         case "reward_up_to":
-            return tree.call("total", own.rate), given[1]
-    return tree.call("mean", own.rate), None
+            return tree.call("total", chosen.rate), given[1]
+        case _:
+            assert_never(kind)

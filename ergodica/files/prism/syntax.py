@@ -8,9 +8,8 @@ arguments, until functions.py writes them out.
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextvars import ContextVar
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, reduce
 from typing import Any
@@ -22,7 +21,7 @@ from ergodica.symbolic import limits
 from ergodica.symbolic.errors import InputError, Place, unknown
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.names import KEYWORDS
-from ergodica.symbolic.language.operators import Op
+from ergodica.symbolic.language.nodes import NodeMaker
 from ergodica.symbolic.language.parser import decimal
 from ergodica.symbolic.language.tree import Expr
 
@@ -98,9 +97,15 @@ _title: _QUOTED ":"
 %extend atom: QUOTED -> quoted
 _QUOTED.2: /"[^"\n]*"(?=\s*:\s*[PRS])/
 """
+# How many arguments each function takes; 0 for any number.
 _ARGUMENTS = {"floor": 1, "ceil": 1, "round": 1, "pow": 2, "mod": 2, "log": 2, "min": 0, "max": 0}
 
-# Says what is wrong at a token, if it is a part of the language that is not read.
+NODES = NodeMaker(remedy="name inner parts as formulas")
+
+# A part of a rule of the grammar: an expression, a token, another rule, or None if it is left out.
+Part = Any
+Declaration = Tree[Part]  # `data` is the name of its rule
+# Given the text before a syntax error and the token there, says if that is PRISM that is not read.
 Refusal = Callable[[str, str], str | None]
 
 
@@ -112,89 +117,69 @@ class Truth(Expr):
     """`true` or `false`."""
 
 
-@dataclass
-class _Source:
-    place: Place
-    text: str
-    in_file: bool
-
-    def __post_init__(self) -> None:
-        self.lines = self.text.split("\n")
-
-    def at(self, line: int, column: int, offset: int) -> Place:
-        if not self.in_file:
-            return self.place.holding(self.text).at(offset + 1)
-        return Place(self.place.file, f"line {line}", self.lines[line - 1], column)
+def parts(declaration: Declaration) -> list[Part]:
+    return declaration.children
 
 
-_SOURCE: ContextVar[_Source] = ContextVar("source")
+def names_in(expr: Expr) -> set[str]:
+    return {node.value for node in expr.find("name")}
 
 
-def place_of(token: Token) -> Place:
-    return _SOURCE.get().at(token.line or 1, token.column or 1, token.start_pos or 0)
+# The place of a line, a column and an offset in the text that is being parsed.
+_LOCATE: ContextVar[Callable[[int, int, int], Place]] = ContextVar("locate")
 
 
-def spelt(name: str) -> str:
+def _place_of(token: Token) -> Place:
+    return _LOCATE.get()(token.line or 1, token.column or 1, token.start_pos or 0)
+
+
+def _name(text: str, token: Token) -> Expr:
     """PRISM allows `if` and `or` as names; ours take a trailing underscore."""
-    return name + "_" * (name.rstrip("_") in KEYWORDS)
-
-
-def _node(op: Op, args: Sequence[Expr], value: Any = None, place: Place | None = None) -> Expr:
-    expr = Expr(op, args, value, place or args[0].place)
-    if expr.depth > limits.current().nesting:
-        what = "the expression is nested too deeply"
-        raise limits.exceeded("nesting", what, expr.place, "name inner parts as formulas")
-    return expr
-
-
-def _chain(op: Op, items: Sequence[Any], sign: str, inverse: Op) -> Expr:
-    rest = [
-        _node(inverse, [operand], place=place_of(token)) if token == sign else operand
-        for token, operand in zip(items[1::2], items[2::2], strict=True)
-    ]
-    return _node(op, [items[0], *rest])
+    suffix = "_" if text.rstrip("_") in KEYWORDS else ""
+    return Expr("name", (), text + suffix, _place_of(token))
 
 
 @v_args(inline=True)
-class _Build(Transformer[Token, Any]):
+class _PrismTrees(Transformer[Token, Part]):
     """Expressions become trees; the other rules stay as Lark leaves them."""
 
     def number(self, token: Token) -> Expr:
         kind = Expr if token.isdigit() else RealNumber
-        return kind("num", (), decimal(token, place_of(token)), place_of(token))
+        return kind("num", (), decimal(token, _place_of(token)), _place_of(token))
 
     def truth(self, token: Token) -> Expr:
-        return Truth("num", (), Fraction(token == "true"), place_of(token))
+        return Truth("num", (), Fraction(token == "true"), _place_of(token))
 
     def name(self, token: Token) -> Expr:
-        return Expr("name", (), spelt(str(token)), place_of(token))
+        return _name(str(token), token)
 
     def primed(self, token: Token) -> Expr:
-        return Expr("name", (), spelt(token[:-1].rstrip()), place_of(token))
+        return _name(token[:-1].rstrip(), token)
 
     def quoted(self, token: Token) -> Expr:
-        return Expr("name", (), str(token), place_of(token))
+        """A label or the title of some rewards is a name that keeps its quotes."""
+        return _name(str(token), token)
 
     def action(self, bracket: Token, name: Expr | None) -> Expr:
-        return Expr("name", (), name.value if name else "", place_of(bracket))
+        return Expr("name", (), name.value if name else "", _place_of(bracket))
 
     def call(self, token: Token, *args: Expr) -> Expr:
-        name, place = str(token), place_of(token)
+        name, place = str(token), _place_of(token)
         if name not in _ARGUMENTS:
             raise unknown("function", name, _ARGUMENTS, place)
         if (count := _ARGUMENTS[name]) and count != len(args):
-            message = f"{name} takes {count} argument{'s' * (count != 1)}, not {len(args)}"
-            raise InputError(message, place)
+            noun = "argument" if count == 1 else "arguments"
+            raise InputError(f"{name} takes {count} {noun}, not {len(args)}", place)
         match name:
             case "pow":
-                return _node("pow", args, place=place)
+                return NODES.node("pow", args, place=place)
             case "round":
-                half_up = _node("add", [args[0], tree.num(Fraction(1, 2))])
-                return _node("call", [half_up], "floor", place)
-        return _node("call", args, name, place)
+                half_up = NODES.node("add", [args[0], tree.num(Fraction(1, 2))])
+                return NODES.node("call", [half_up], "floor", place)
+        return NODES.node("call", args, name, place)
 
     def minus(self, operand: Expr) -> Expr:
-        return _node("neg", [operand])
+        return NODES.node("neg", [operand])
 
     def power(self, *args: Expr) -> Expr:
         if len(args) > 2:
@@ -203,28 +188,28 @@ class _Build(Transformer[Token, Any]):
                 "takes a^(b^c); add brackets"
             )
             warn(message, args[0].place)
-        return reduce(lambda base, exponent: _node("pow", [base, exponent]), args)
+        return reduce(lambda base, exponent: NODES.node("pow", [base, exponent]), args)
 
-    def factors(self, *items: Any) -> Expr:
-        return _chain("mul", items, "/", "inv")
+    def factors(self, *items: Expr | Token) -> Expr:
+        return NODES.chain("mul", items, "inv", "/", _place_of)
 
-    def terms(self, *items: Any) -> Expr:
-        return _chain("add", items, "-", "neg")
+    def terms(self, *items: Expr | Token) -> Expr:
+        return NODES.chain("add", items, "neg", "-", _place_of)
 
     def compared(self, left: Expr, sign: Token, right: Expr) -> Expr:
-        return _node("cmp", [left, right], ("==" if sign == "=" else str(sign),))
+        return NODES.node("cmp", [left, right], ("==" if sign == "=" else str(sign),))
 
     def negated(self, operand: Expr) -> Expr:
-        return _node("not", [operand])
+        return NODES.node("not", [operand])
 
     def both(self, *args: Expr) -> Expr:
-        return _node("and", args)
+        return NODES.node("and", args)
 
     def either(self, *args: Expr) -> Expr:
-        return _node("or", args)
+        return NODES.node("or", args)
 
     def iff(self, left: Expr, right: Expr) -> Expr:
-        return _node("cmp", [left, right], ("==",))
+        return NODES.node("cmp", [left, right], ("==",))
 
     def implies(self, *args: Expr) -> Expr:
         if len(args) > 2:
@@ -233,20 +218,23 @@ class _Build(Transformer[Token, Any]):
                 "grouped it to the left; add brackets"
             )
             warn(message, args[0].place)
-        return _node("or", [*(_node("not", [premise]) for premise in args[:-1]), args[-1]])
+        return NODES.node(
+            "or", [*(NODES.node("not", [premise]) for premise in args[:-1]), args[-1]]
+        )
 
     def conditional(self, *args: Expr) -> Expr:
-        return _node("if", args)
+        return NODES.node("if", args)
 
 
 @cache
 def _parser(of_model: bool) -> Lark:
     """In a property, a letter such as C or S is an operator only where one may stand."""
     grammar, lexer = (_MODEL, "basic") if of_model else (_PROPERTY, "contextual")
-    return Lark(_EXPRESSIONS + grammar, parser="lalr", lexer=lexer, transformer=_Build())
+    return Lark(_EXPRESSIONS + grammar, parser="lalr", lexer=lexer, transformer=_PrismTrees())
 
 
 def _remedy(before: str, found: str, expected: set[str]) -> str:
+    """For an error at `found`. `expected` has Lark's names of the tokens allowed there."""
     if found == "(" and (call := re.search(r"(\w+)\s*$", before[-100:])) and "STAR" in expected:
         return f"'{call[1]}' is not a function ({', '.join(_ARGUMENTS)}); for a product add *"
     if (found == "+" and "AMPERSAND" in expected and "STAR" not in expected) or (
@@ -262,23 +250,29 @@ def _remedy(before: str, found: str, expected: set[str]) -> str:
     return "remove it or complete what comes before"
 
 
-def parse(text: str, place: Place, of_model: bool, refusal: Refusal) -> Tree[Any]:
+def parse(text: str, place: Place, refusal: Refusal, *, of_model: bool) -> Declaration:
     """A model file's declarations, or one property."""
     if len(text) > limits.current().length:
         raise limits.exceeded("length", f"the text has {len(text)} characters", place)
-    source = _Source(place, text, of_model)
-    token = _SOURCE.set(source)
+    lines = text.split("\n")
+
+    def locate(line: int, column: int, offset: int) -> Place:
+        if of_model:
+            return Place(place.file, f"line {line}", lines[line - 1], column)
+        return place.holding(text).at(offset + 1)
+
+    token = _LOCATE.set(locate)
     try:
         return _parser(of_model).parse(text)
     except UnexpectedCharacters as error:
         offset = error.pos_in_stream or 0
-        found, at = error.char, source.at(error.line, error.column, offset)
+        found, at = error.char, locate(error.line, error.column, offset)
         message = f"syntax error at {found!r}; it is not part of the PRISM language, so remove it"
     except UnexpectedToken as error:
-        found, at, offset = str(error.token), place_of(error.token), error.token.start_pos or 0
+        found, at, offset = str(error.token), _place_of(error.token), error.token.start_pos or 0
         message = f"syntax error at '{found[:30]}'; {_remedy(text[:offset], found, error.expected)}"
         if error.token.type == "$END":
             message = "syntax error: the text stops short; complete it, and close what is open"
     finally:
-        _SOURCE.reset(token)
+        _LOCATE.reset(token)
     raise InputError(refusal(text[:offset], found) or message, at)
