@@ -11,8 +11,8 @@ from ergodica.symbolic.errors import InputError, Place, nearest
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.measures import at_time
-from ergodica.symbolic.model.checked import Frozen
 from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.parts import Frozen
 from ergodica.symbolic.model.scope import Use
 
 _TRUTH = {"true": 1, "false": 0}

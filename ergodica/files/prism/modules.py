@@ -19,8 +19,7 @@ from ergodica.symbolic import limits
 from ergodica.symbolic.errors import InputError, Place, unknown
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model.checked import Frozen
-from ergodica.symbolic.model.model import Rule, Variable
+from ergodica.symbolic.model.parts import Frozen, Rule, Variable
 
 
 @dataclass(frozen=True)

@@ -25,9 +25,8 @@ from ergodica.files.prism.typing_rules import Type
 from ergodica.symbolic import limits
 from ergodica.symbolic.errors import InputError, Place, unknown
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model.checked import Definition, Frozen
-from ergodica.symbolic.model.model import Rule, Variable
+from ergodica.symbolic.language.tree import Definition, Expr
+from ergodica.symbolic.model.parts import Frozen, Rule, Variable
 from ergodica.symbolic.model.scope import Use
 
 _OTHER_TYPES = "dtmc probabilistic mdp nondeterministic pta pomdp popta ctmdp ma lts smg csg"

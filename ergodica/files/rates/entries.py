@@ -37,7 +37,7 @@ _TOLERANCE_BY_BYTES = {2: 1e-2, 4: 1e-5}  # for NumPy's half and single precisio
 _IRRATIONAL_BITS, _IRRATIONAL_TOLERANCE = 128, 1e-25
 
 
-class Entry(NamedTuple):
+class RateEntry(NamedTuple):
     """A rate between two states, all three as they were given."""
 
     source: Hashable

@@ -13,7 +13,7 @@ from ergodica.files.cells.numbers import Decimals, is_number
 from ergodica.files.cells.rows import TextRow, heads_remarks, is_comment
 from ergodica.files.notices import warn
 from ergodica.files.rates import headings
-from ergodica.files.rates.entries import Entry
+from ergodica.files.rates.entries import RateEntry
 from ergodica.files.rates.headings import FROM, NOT_A_RATE, RATE, ROLES, TO
 from ergodica.files.rates.list_header import split_at_header
 from ergodica.files.rates.rules import model_of_list
@@ -143,7 +143,7 @@ class RateList:
             message = "this is no square matrix, and its columns seem not to be from, to, rate"
             raise InputError(f"{message}; {_HEADER_REMEDY}", Place(self.sheet.file))
 
-    def _entries(self) -> list[Entry]:
+    def _entries(self) -> list[RateEntry]:
         columns = [FROM, TO, RATE]
         if self.header:
             columns = _columns_of(self.header.cells, self.sheet.place(self.header.line))
@@ -165,7 +165,7 @@ class RateList:
             self._warn_of_cut_rates(columns[RATE])
         decimals = Decimals((triple[RATE] for triple in triples), self.sheet.separator)
         return [
-            Entry(states[source], states[target], decimals.in_expression(rate, place), place)
+            RateEntry(states[source], states[target], decimals.in_expression(rate, place), place)
             for (source, target, rate), place in zip(triples, places, strict=True)
         ]
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from ergodica.files.rates import headings
-from ergodica.files.rates.entries import Entry
+from ergodica.files.rates.entries import RateEntry
 from ergodica.files.rates.rules import labels_of, model_of_list, model_of_numbered
 from ergodica.symbolic import limits
 from ergodica.symbolic.errors import InputError, Place
@@ -21,7 +21,7 @@ ForeignMatrix = Any  # a list of rows, a dictionary, or an object of NumPy, SciP
 _PLACE = Place(key="matrix")
 
 
-def _dictionary_entries(rates: ForeignMatrix) -> Iterator[Entry]:
+def _dictionary_entries(rates: ForeignMatrix) -> Iterator[RateEntry]:
     for key, value in rates.items():
         if isinstance(value, Mapping):  # the zero names a state even if it has no rates
             triples = [(key, key, 0), *((key, target, rate) for target, rate in value.items())]
@@ -30,7 +30,7 @@ def _dictionary_entries(rates: ForeignMatrix) -> Iterator[Entry]:
         else:
             raise InputError("write the rates as {(from, to): rate} or {from: {to: rate}}", _PLACE)
         for source, target, rate in triples:
-            yield Entry(source, target, rate, Place(key=f"the rate from {source} to {target}"))
+            yield RateEntry(source, target, rate, Place(key=f"the rate from {source} to {target}"))
 
 
 def _check_square(shape: tuple[int, ...]) -> None:
@@ -88,7 +88,7 @@ def _of_frame(frame: ForeignMatrix) -> Model:
     if named := headings.named_columns(list(map(str, columns))):
         lines = zip(rows, *(frame.iloc[:, k].array for k in named), strict=True)
         return model_of_list(
-            [Entry(a, b, x, Place(key=f"row {k}")) for k, a, b, x in lines], _PLACE
+            [RateEntry(a, b, x, Place(key=f"row {k}")) for k, a, b, x in lines], _PLACE
         )
     if set(rows) == set(columns) and len(set(rows)) == len(rows) == len(columns):
         frame = frame.loc[:, rows]

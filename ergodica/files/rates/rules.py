@@ -13,14 +13,14 @@ from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import SupportsInt, cast
 
-from ergodica.files.rates.entries import STATE, CheckedRates, Entry, Move, NumberedEntry
+from ergodica.files.rates.entries import STATE, CheckedRates, Move, NumberedEntry, RateEntry
 from ergodica.files.rates.state_names import check_states
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.names import canonical, is_name
-from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model.checked import Definition, Frozen
-from ergodica.symbolic.model.model import Model, Rule, Variable
+from ergodica.symbolic.language.tree import Definition, Expr
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.parts import Frozen, Rule, Variable
 
 _N = tree.name(STATE)
 _RULE_TRIALS = 20_000  # entries times states, up to which each entry has its own rule
@@ -99,7 +99,9 @@ def labels_of(states: Sequence[Hashable]) -> dict[str, int]:
     return {canonical(s): k for k, s in enumerate(states) if isinstance(s, str) and is_name(s)}
 
 
-def model_of_states(entries: Sequence[Entry], states: Sequence[Hashable], place: Place) -> Model:
+def model_of_states(
+    entries: Sequence[RateEntry], states: Sequence[Hashable], place: Place
+) -> Model:
     """States that are all integers keep their numbers; others are numbered by their position."""
     number = {state: k for k, state in enumerate(states)}
     if all(isinstance(state, numbers.Integral) for state in states):
@@ -109,7 +111,7 @@ def model_of_states(entries: Sequence[Entry], states: Sequence[Hashable], place:
     return model_of_numbered(numbered, span, number[states[0]], labels_of(states), place)
 
 
-def model_of_list(entries: Sequence[Entry], place: Place) -> Model:
+def model_of_list(entries: Sequence[RateEntry], place: Place) -> Model:
     """The states are those that the entries name, in the order in which they appear."""
     if not entries:
         raise InputError("there are no rates; give at least one", place)

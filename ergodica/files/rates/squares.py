@@ -19,7 +19,7 @@ from ergodica.files.cells.missing import stands_for_no_number
 from ergodica.files.cells.numbers import Decimals, is_integer, is_negative, is_number, is_zero
 from ergodica.files.cells.rows import TITLE_LINES, TextRow, padded
 from ergodica.files.notices import warn
-from ergodica.files.rates.entries import Entry
+from ergodica.files.rates.entries import RateEntry
 from ergodica.files.rates.headings import is_transposed, warn_of_direction
 from ergodica.files.rates.rules import model_of_states
 from ergodica.files.rates.sheet import Sheet, states_of
@@ -111,7 +111,7 @@ class Square:
             return True
         return is_transposed(self.corner)
 
-    def _entries(self, states: list[int | str]) -> Iterator[Entry]:
+    def _entries(self, states: list[int | str]) -> Iterator[RateEntry]:
         decimals = Decimals((cell for row in self.rows for cell in row.cells), self.sheet.separator)
         left_open = all(map(_LEFT_OPEN.fullmatch, self._diagonal))
         column_states = [states[row] for row in self._row_of_column]
@@ -122,7 +122,7 @@ class Square:
                     continue
                 place = self.sheet.place(line, f"cell {first_cell + k}")
                 ends = (of_column, of_row) if self._is_transposed else (of_row, of_column)
-                yield Entry(*ends, decimals.in_expression(cell, place), place)
+                yield RateEntry(*ends, decimals.in_expression(cell, place), place)
 
     @cached_property
     def _model_or_error(self) -> Model | InputError:

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Sequence
 
 from ergodica.files.cells.missing import is_missing
 from ergodica.files.notices import warn
-from ergodica.files.rates.entries import Entry
+from ergodica.files.rates.entries import RateEntry
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language.names import canonical
 
@@ -25,13 +25,13 @@ def loose_spelling(state: Hashable) -> str:
     return re.sub(r"(?<=[^\W\d_])(_+(?=[^\W_])|-(?=[^\W\d_]))", "", text)
 
 
-def _entered(entries: Sequence[Entry]) -> set[Hashable]:
+def _entered(entries: Sequence[RateEntry]) -> set[Hashable]:
     """The initial state, and those to which a rate leads from another."""
     return {entries[0].source, *(e.target for e in entries if e.source != e.target)}
 
 
 def _check_alike(
-    alike: list[Hashable], entries: Sequence[Entry], places: dict[Hashable, Place]
+    alike: list[Hashable], entries: Sequence[RateEntry], places: dict[Hashable, Place]
 ) -> None:
     """States of one loose spelling are meant to differ if rates join them, as AA, Aa and aa.
 
@@ -50,7 +50,7 @@ def _check_alike(
     warn(f"{message}, and are read as two; {remedy}", places[second])
 
 
-def check_states(entries: Sequence[Entry]) -> None:
+def check_states(entries: Sequence[RateEntry]) -> None:
     """Raise an error for a missing state, and for two spellings of what may be one."""
     places: dict[Hashable, Place] = {}
     for source, target, _, place in entries:
@@ -72,7 +72,7 @@ def check_states(entries: Sequence[Entry]) -> None:
             _check_alike(alike, entries, places)
 
 
-def warn_of_unreached(entries: Sequence[Entry]) -> None:
+def warn_of_unreached(entries: Sequence[RateEntry]) -> None:
     """A name that no rate leads to is often a misspelling, and the chain never has its rates."""
     entered = _entered(entries)
     for source, _, _, place in entries:
