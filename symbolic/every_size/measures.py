@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from ergodica.symbolic.every_size.system.definitions import written_out
 from ergodica.symbolic.every_size.system.solution import Case, Piece
 from ergodica.symbolic.every_size.terms.context import BeyondMethod, Context, Split
 from ergodica.symbolic.every_size.terms.linear import Lin
@@ -118,21 +119,12 @@ def as_sums(case: Case, measure: Expr, keep: Callable[[str], bool] = lambda name
     """`measure` in terms of `P[...]` alone, but for the named measures that `keep` accepts."""
     model = case.system.model
 
-    def inlined(node: Expr, depth: int = 0) -> Expr:
-        if node.op == "call" and node.value == "throughput":
-            return node
-        node = node.having([inlined(arg, depth) for arg in node.args]) if node.args else node
-        definition = (
-            model.scope.definitions.get(node.value) if node.op in ("name", "call") else None
-        )
-        if definition is None or (definition.arguments is None) != (node.op == "name"):
-            return node
-        if not model.scope.uses[node.value] & (Use.STATE | Use.DISTRIBUTION) or keep(node.value):
-            return node
-        if depth > 30:
-            raise BeyondMethod(f"'{node.value}' is recursive", node.place)
-        body = inlined(definition.body, depth + 1)
-        return tree.substitute(body, dict(zip(definition.arguments or (), node.args, strict=True)))
+    def wanted(node: Expr) -> bool:
+        uses = model.scope.uses[node.value]
+        return bool(uses & (Use.STATE | Use.DISTRIBUTION)) and not keep(node.value)
+
+    def inlined(expr: Expr) -> Expr:
+        return written_out(expr, model.scope, wanted, {})
 
     def change(node: Expr) -> Expr:
         if node.op != "call" or node.value not in MEASURES or model.scope.is_function(node.value):

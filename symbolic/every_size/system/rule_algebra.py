@@ -7,8 +7,7 @@ expression itself. Nothing else is taken on trust: in particular, a range may be
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
+from ergodica.symbolic.every_size.system.definitions import written_out
 from ergodica.symbolic.every_size.terms.algebra import STATE, Algebra, Env, Theory, Value
 from ergodica.symbolic.every_size.terms.atoms import RingFull, Sign
 from ergodica.symbolic.every_size.terms.context import BeyondMethod, Context, Split
@@ -56,30 +55,17 @@ class RuleAlgebra(Algebra):
         def trees(values: Env) -> dict[str, Expr]:
             return {k: self.writer.tree(self.quotient(x)) for k, x in values.items() if k != STATE}
 
-        written = self._filled_in(expr, trees(env), trees(env.get(STATE, {})))
+        scope, names, state = self.theory.model.scope, trees(env), trees(env.get(STATE, {}))
+        reserved = set(scope.kinds).union(*map(tree.free_names, (*names.values(), *state.values())))
+        written = written_out(tree.substitute(expr, names), scope, self._of_state, state, reserved)
         # It may stand in another's range, whose index it must then be seen to move with.
         atom = self.ring.atom("sum", written, lambda: written, sign, tree.free_names(written))
         return self.term(atom.value, sign)
 
-    def _filled_in(self, expr: Expr, names: Mapping[str, Expr], state: Mapping[str, Expr]) -> Expr:
-        """With `names` replaced, and the definitions that depend on the state written out."""
-        scope = self.theory.model.scope
-        if expr.op == "name" and expr.value in names:
-            return names[expr.value]
-        if expr.op in ("sum", "prod"):
-            arriving = set().union(*map(tree.free_names, (*names.values(), *state.values())))
-            index = tree.fresh(expr.value, {*arriving, *scope.kinds})
-            term = self._filled_in(expr.args[0], {**names, expr.value: tree.name(index)}, state)
-            ends = [self._filled_in(end, names, state) for end in expr.args[1:]]
-            return Expr(expr.op, [term, *ends], index, expr.place)
-        args = [self._filled_in(arg, names, state) for arg in expr.args]
-        named = expr.op in ("name", "call") and expr.value not in self.theory.opaque
-        if named and Use.STATE in scope.uses.get(expr.value, Use.CONSTANT):
-            if expr.value in self.theory.recursive:
-                raise BeyondMethod(
-                    f"'{expr.value}' is recursive and depends on the state", expr.place
-                )
-            definition = scope.definitions[expr.value]
-            given = dict(zip(definition.arguments or (), args, strict=False))
-            return self._filled_in(definition.body, {**state, **given}, state)
-        return expr.having(args)
+    def _of_state(self, node: Expr) -> bool:
+        name, theory = node.value, self.theory
+        if name in theory.opaque or Use.STATE not in theory.model.scope.uses[name]:
+            return False
+        if name in theory.recursive:
+            raise BeyondMethod(f"'{name}' is recursive and depends on the state", node.place)
+        return True

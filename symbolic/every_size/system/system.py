@@ -18,6 +18,7 @@ from typing import Any
 from ergodica.symbolic import limits
 from ergodica.symbolic.deciding.sizes import AllowedSizes
 from ergodica.symbolic.errors import InputError, Place, UndefinedError, unknown
+from ergodica.symbolic.every_size.system.definitions import recursive_names
 from ergodica.symbolic.every_size.system.inference import inferred_states
 from ergodica.symbolic.every_size.system.moves import Move, Phase, read_move
 from ergodica.symbolic.every_size.system.rule_algebra import RuleAlgebra
@@ -41,22 +42,6 @@ from ergodica.symbolic.model.evaluate import Evaluator
 from ergodica.symbolic.model.model import Model
 
 _OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!="}
-
-
-def recursive_names(definitions: Any) -> list[str]:
-    """The definitions that lie on a cycle of calls."""
-    calls = {
-        name: (tree.free_names(d.body) - set(d.arguments or ())) & definitions.keys()
-        for name, d in definitions.items()
-    }
-
-    def returns(name: str) -> bool:
-        found = list(calls[name])
-        for other in found:
-            found += calls[other].difference(found)
-        return name in found
-
-    return [name for name in definitions if returns(name)]
 
 
 class System:

@@ -114,6 +114,13 @@ def test_an_abstract_function_stays_unknown():
     assert case["pieces"][0]["formula"] == "(lambda/mu)^n/prod(phi(j), j, 1, n)*P[0]"
 
 
+@pytest.mark.parametrize("measure", ["mean(sum(square, n, 1, 2))", "mean(shifted(2))"])
+def test_an_index_or_argument_does_not_hide_the_state_from_a_definition(measure):
+    model = birth_death(3, define={"square": "n*n", "shifted(n)": "square + n"})
+    stated = f"{measure} == {eg.derive(model, measure, general=True).cases[0]['measures'][measure]}"
+    assert eg.solve(model, stated, exact=True)[stated] == 1
+
+
 def test_phases_that_grow_are_fixed():
     model = eg.load("maheshwari2010").set(C=1, S=[2], alpha=[0.1])
     result = eg.derive(model, general=True)
