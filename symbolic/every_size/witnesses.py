@@ -27,10 +27,11 @@ WEIGHT = "#weight"  # the function that stands for P, with the anchor's P as 1
 
 
 def equal(a: Value, b: Value) -> bool:
-    """Exactly; or, if a rate is irrational, to 150 digits."""
+    """Whether two numbers are equal: exactly, or to 150 digits if a rate is irrational."""
     if not isinstance(a, Node) and not isinstance(b, Node):
         return bool(a == b)
-    return bool(abs(enclose(a - b, 2000)) <= abs(enclose(b, 2000)) / 10**150)
+    bits = 2000  # four times the digits compared, which leaves room for cancellation
+    return bool(abs(enclose(a - b, bits)) <= abs(enclose(b, bits)) / 10**150)
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,12 @@ def against_equations(chain: Chain, equations: Sequence[Equation]) -> str:
     return ""
 
 
-class Formulas:
-    """Each of `pieces` is a condition on the state, and the formula for the probability there."""
+class ShownFormulas:
+    """A distribution as the user is given it, as multiples of the probability `anchor`.
+
+    Each of `pieces` is a condition on the state, and the formula for the probability there. `model`
+    has the definitions, and all the formulas as the one function `WEIGHT` of the state.
+    """
 
     def __init__(
         self,
@@ -93,7 +98,7 @@ class Formulas:
         self.model = model.with_shorthand({**define, WEIGHT: weight})
 
     def against(self, chain: Chain, exact: Mapping[State, Value]) -> str:
-        """`exact` is the chain's distribution, up to a factor."""
+        """Each state must have one formula, which gives its `exact` probability up to a factor."""
         at_point = self.model.changed(sizes=chain.model.sizes)
         evaluator = Evaluator(at_point, functions=chain.evaluator.functions)
         evaluator.settings = chain.model.settings

@@ -1,124 +1,206 @@
-"""What `P[...]`, `prob`, `mean`, `var` and `throughput` mean in a proof."""
+"""What `P[...]`, `prob`, `mean`, `var` and `throughput` stand for in a proof.
+
+Each measure is a sum over the states, so all follow from the probability of one state at a symbolic
+level. There are two ways to give that. `CaseDistribution` takes it from the formulas of a case.
+`AnyDistribution` leaves it unknown, and so proves only what holds for all distributions.
+"""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 from ergodica.symbolic.algebra.quotients import Quotient
+from ergodica.symbolic.algebra.substitution import powers_of, replaced
 from ergodica.symbolic.every_size.prove.recursion import Recursion
-from ergodica.symbolic.every_size.system.moves import Phase
+from ergodica.symbolic.every_size.system.definitions import recursive_names
+from ergodica.symbolic.every_size.system.layout import Phase
+from ergodica.symbolic.every_size.system.solution import Case, Piece
 from ergodica.symbolic.every_size.system.system import System
-from ergodica.symbolic.every_size.terms.algebra import Algebra, Env, Theory, Value
+from ergodica.symbolic.every_size.terms.algebra import Env, Term, Value
 from ergodica.symbolic.every_size.terms.atoms import Sign
 from ergodica.symbolic.every_size.terms.context import BeyondMethod
-from ergodica.symbolic.every_size.terms.linear import Lin, moved
+from ergodica.symbolic.every_size.terms.linear import LinearForm, between, every
+from ergodica.symbolic.every_size.terms.normalizer import Meanings, Normalizer
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.tree import Expr, is_probability
+from ergodica.symbolic.language.tree import Definition, Expr
+
+# The room in the ring for each recursive definition, whose calls occur at neighbouring arguments.
+_ATOMS_PER_RECURSION = 3
 
 
-class Distribution:
-    """`ranges` cover each state once."""
+def is_phase(
+    normalizer: Normalizer, values: Sequence[LinearForm], phase: Phase, expr: Expr
+) -> bool:
+    """Whether the indices `values` of the probability `expr` are those of `phase`. May split."""
+    pairs = zip(values, phase, strict=True)
+    return all(normalizer.compare("==", a, LinearForm(b), expr) for a, b in pairs)
+
+
+class Distribution(ABC):
+    """A distribution on the states of a system with one level.
+
+    Each of `ranges` is a phase with a least and a greatest level, and each state lies in just one.
+    Expressions are to be evaluated with `meanings`, which sends their measures here.
+    """
 
     system: System
-    theory: Theory
     recursion: Recursion
-    ranges: list[tuple[Phase, Lin, Lin]]
+    ranges: list[tuple[Phase, LinearForm, LinearForm]]
 
-    def probability(self, algebra: Algebra, phase: Phase, level: Lin) -> Value:
-        raise NotImplementedError
+    @property
+    def meanings(self) -> Meanings:
+        return self.recursion.meanings
 
-    def mean(self, algebra: Algebra, reward: Expr, env: Env) -> Value:
-        def term(phase: Phase, level: Lin) -> Value:
-            value = algebra.value(reward, {**env, **self.system.env(phase, [level])})
-            return algebra.multiply([value, self.probability(algebra, phase, level)])
+    @abstractmethod
+    def probability(self, normalizer: Normalizer, phase: Phase, level: LinearForm) -> Value:
+        """The probability of a state, or 0 if there is no such state. May raise `Split`."""
 
-        solved = algebra.context.solved
-        return algebra.add(
-            [
-                algebra.sums.over(partial(term, phase), low.where(solved), high.where(solved))
-                for phase, low, high in self.ranges
-            ]
-        )
+    @abstractmethod
+    def vanishes(self, normalizer: Normalizer, value: Quotient) -> bool:
+        """Whether `value` was shown to be 0, given that the probabilities sum to 1."""
 
-    def measure(self, algebra: Algebra, expr: Expr, env: Env) -> Value:
-        first = expr.args[0]
+    def mean(self, normalizer: Normalizer, reward: Expr, env: Env) -> Value:
+        """The sum over all states of `reward` times the probability."""
+
+        def term(phase: Phase, level: LinearForm) -> Value:
+            value = normalizer.value(reward, {**env, **self.system.env(phase, [level])})
+            return normalizer.multiply([value, self.probability(normalizer, phase, level)])
+
+        solved, over = normalizer.context.solved, normalizer.sums.over
+        sums = [
+            over(partial(term, phase), low.substituted(solved), high.substituted(solved))
+            for phase, low, high in self.ranges
+        ]
+        return normalizer.add(sums)
+
+    def measure(self, normalizer: Normalizer, expr: Expr, env: Env) -> Value:
+        """The value of `P[...]` or of a measure. Those over time raise `BeyondMethod`."""
         if expr.op == "index":
-            values, (level,) = self.system.split_state([algebra.integer(a, env) for a in expr.args])
+            state = [normalizer.integer(a, env) for a in expr.args]
+            values, (level,) = self.system.split_state(state)
             for phase in self.system.states:
-                if all(
-                    algebra.compare("==", a, Lin(b), expr)
-                    for a, b in zip(values, phase, strict=True)
-                ):
-                    return self.probability(algebra, phase, level)
-            return Lin()
-        if expr.value == "var":
-            mean = self.mean(algebra, first, env)
-            square = self.mean(algebra, tree.mul(first, first), env)
-            return algebra.add([square, algebra.multiply([Lin(-1), mean, mean])])
-        if expr.value == "throughput":
-            rule = next(rule for rule in self.system.model.rules if rule.name == first.value)
-            return self.mean(algebra, Expr("if", [rule.when, rule.rate, tree.ZERO]), {})
-        if expr.value not in ("mean", "prob"):
-            raise BeyondMethod(f"{expr.value}(...) is not known for every size")
-        return self.mean(
-            algebra, first if expr.value == "mean" else tree.compare(first, "!=", tree.ZERO), env
-        )
+                if is_phase(normalizer, values, phase, expr):
+                    return self.probability(normalizer, phase, level)
+            return LinearForm()
+        first = expr.args[0]
+        match expr.value:
+            case "mean":
+                return self.mean(normalizer, first, env)
+            case "prob":
+                return self.mean(normalizer, tree.compare(first, "!=", tree.ZERO), env)
+            case "var":
+                mean = self.mean(normalizer, first, env)
+                square = self.mean(normalizer, tree.mul(first, first), env)
+                return normalizer.add([square, normalizer.multiply([LinearForm(-1), mean, mean])])
+            case "throughput":
+                rule = self.system.rule(first.value)
+                return self.mean(normalizer, Expr("if", [rule.when, rule.rate, tree.ZERO]), {})
+        raise BeyondMethod(f"{expr.value}(...) is not known for every size")
 
-    def vanishes(self, algebra: Algebra, value: Quotient) -> bool:
-        raise NotImplementedError
+    def holds(self, normalizer: Normalizer, statement: Expr, env: Env) -> bool:
+        """Whether a comparison with two sides, or a linear condition, was shown to be true.
 
-    def holds(self, algebra: Algebra, statement: Expr, env: Env) -> bool:
+        For `a != b` we show `a > b`, which is enough.
+        """
         if statement.op != "cmp":
-            return algebra.truth(statement, env)
-        (op,), (left, right) = (
-            statement.value,
-            [algebra.value(side, env) for side in statement.args],
-        )
-        if "<" in op:
-            left, right = right, left
-        gap = algebra.add([left, algebra.multiply([Lin(-1), right])])
+            return normalizer.truth(statement, env)
+        (op,) = statement.value
+        left, right = (normalizer.value(side, env) for side in statement.args)
+        gap = normalizer.subtract(right, left) if "<" in op else normalizer.subtract(left, right)
         if op == "==":
-            return self.vanishes(algebra, algebra.quotient(gap))
-        return algebra.sign(gap) >= (Sign.NONNEGATIVE if op in ("<=", ">=") else Sign.POSITIVE)
+            return self.vanishes(normalizer, normalizer.quotient(gap))
+        return normalizer.sign(gap) >= (Sign.NONNEGATIVE if op in ("<=", ">=") else Sign.POSITIVE)
 
 
 class AnyDistribution(Distribution):
-    """Each state has an unknown probability."""
+    """Each state has an unknown probability, of which we know only that it is not negative."""
 
     def __init__(self, system: System, facts: Sequence[Expr]) -> None:
         self.system = system
         (level,) = (v for v in system.model.variables if v.name in system.levels)
-        low, high = map(system.algebra(system.domain).integer, (level.low, level.high))
+        low, high = map(system.normalizer(system.domain).integer, (level.low, level.high))
         self.ranges = [(phase, low, high) for phase in system.states]
-        theory = replace(system.theory, facts=(*system.theory.facts, *facts), measure=self.measure)
-        self.recursion = Recursion(theory, system.domain, {})
-        self.theory = self.recursion.theory
+        meanings = replace(system.meanings.assuming(facts), measure=self.measure)
+        self.recursion = Recursion(meanings, system.domain, {})
 
-    def probability(self, algebra: Algebra, phase: Phase, level: Lin) -> Value:
-        if not algebra.context.decide(
-            moved(self.system.states[phase], {self.system.levels[0]: level})
-        ):
-            return Lin()
-        return algebra.opaque("call", "#weight", [*map(Lin, phase), level], Sign.NONNEGATIVE)
+    def probability(self, normalizer: Normalizer, phase: Phase, level: LinearForm) -> Value:
+        if not normalizer.context.decide(self.system.at_levels(self.system.states[phase], [level])):
+            return LinearForm()
+        state = [*map(LinearForm, phase), level]
+        return normalizer.functions.opaque("#weight", state, Sign.NONNEGATIVE)
 
-    def vanishes(self, algebra: Algebra, value: Quotient) -> bool:
-        """For any weights, or else because it is a multiple of their total less 1."""
-        if self.recursion.vanishes(algebra, value):
+    def vanishes(self, normalizer: Normalizer, value: Quotient) -> bool:
+        """It is 0 for any probabilities, or else it is a multiple of their total less 1."""
+        if self.recursion.vanishes(normalizer, value):
             return True
-        excess = algebra.quotient(algebra.add([self.mean(algebra, tree.ONE, {}), Lin(-1)])).top
+        total = self.mean(normalizer, tree.ONE, {})
+        excess = normalizer.quotient(normalizer.add([total, LinearForm(-1)])).top
         return not excess.is_constant() and bool((value.top % excess).is_zero())
 
 
-def by_phase(node: Expr) -> Expr:
-    """A sum of `c*(P[0, n] + P[1, n])` as two sums, each of one phase."""
-    if node.op != "sum":
-        return node
-    body, *ends = node.args
-    factors = body.args if body.op == "mul" else (body,)
-    for k, factor in enumerate(factors):
-        if factor.op == "add" and any(map(is_probability, factor.walk())):
-            terms = [tree.mul(*factors[:k], term, *factors[k + 1 :]) for term in factor.args]
-            return tree.add(*(by_phase(node.having([term, *ends])) for term in terms))
-    return node
+class CaseDistribution(Distribution):
+    """The distribution that a case's formulas give, with the anchor's probability as an unknown.
+
+    Each piece becomes a definition, listed in `names`, whose argument is the level. One that
+    mentions other probabilities is recursive. `used` are the statements to be proved, so that only
+    the recursive definitions that matter are examined. `facts` are further assumptions.
+    """
+
+    def __init__(self, case: Case, used: Sequence[Expr] = (), facts: Sequence[Expr] = ()) -> None:
+        self.case = case
+        self.system = system = case.system
+        self.ranges = [(piece.phase, piece.low, piece.high) for piece in case.parts]
+        self.names = [f"#piece{k}" for k in range(len(case.pieces))]
+        pieces = dict(zip(self.names, case.pieces, strict=True))
+        own = dict(case.define)
+        for name, piece in pieces.items():
+            body = tree.substitute(piece.formula, system.phase_values(piece.phase))
+            own[name] = Definition((case.level,), body)
+        definitions = {**system.meanings.definitions, **own}
+        mentioned = [*used, *(d.body for d in own.values()), *(r.rate for r in system.model.rules)]
+        needed = set().union(*map(tree.free_names, system.model.closure(mentioned)))
+        recursive = [n for n in recursive_names(definitions) if n in needed - system.abstract]
+        recursive += [name for name, piece in pieces.items() if case.uses_others(piece)]
+        meanings = replace(
+            system.meanings.assuming([*system.provisos, *facts]),
+            definitions=definitions,
+            recursive=dict.fromkeys(recursive, Sign.UNKNOWN),
+            measure=self.measure,
+            atoms=system.meanings.atoms + _ATOMS_PER_RECURSION * len(recursive),
+        )
+        domains = {name: (piece.low, piece.high) for name, piece in pieces.items()}
+        self.recursion = Recursion(meanings, case.context, domains)
+
+    def _anchor(self, normalizer: Normalizer) -> Term:
+        return normalizer.functions.opaque("#anchor", [], Sign.POSITIVE)
+
+    def probability(self, normalizer: Normalizer, phase: Phase, level: LinearForm) -> Value:
+        def contains(piece: Piece) -> bool:
+            return piece.phase == phase and normalizer.context.decide(
+                every(between(piece.low, level, piece.high))
+            )
+
+        anchor, *pieces = self.case.parts
+        if contains(anchor):
+            return self._anchor(normalizer)
+        for name, piece in zip(self.names, pieces, strict=True):
+            if contains(piece):
+                return normalizer.call(name, [level], {}, piece.formula)
+        return LinearForm()
+
+    def vanishes(self, normalizer: Normalizer, value: Quotient) -> bool:
+        """It is 0 for any value of the anchor, or else for the one that makes the total 1."""
+        if self.recursion.vanishes(normalizer, value):
+            return True
+        ring, anchor = normalizer.ring, self._anchor(normalizer).value
+        (atom,) = ring.atoms_in(anchor.top)
+        if sum(not c.is_zero() for c in powers_of(value.top, atom.position)) < 2:
+            return False  # the anchor is at most a factor, so its value makes no difference
+        normalised = anchor / normalizer.quotient(self.mean(normalizer, tree.ONE, {}))
+        if atom in ring.atoms_in(normalised.top, normalised.bottom):
+            return False  # the total is not plainly a multiple of the anchor
+        residual = replaced(value.top, atom.position, normalised).top
+        return self.recursion.vanishes(normalizer, ring.of(residual))

@@ -1,235 +1,116 @@
-"""Proofs for every size and every positive rate. Nothing that the deriver did is trusted.
+"""The proofs: of a case's formulas, of a statement about the distribution, and of an equation.
 
-A case is proved by showing that (1) the states are closed under the moves, (2) the pieces cover
-each state once and nothing else, (3) the chain has one closed class, (4) every formula has a
-value, and (5) the formulas satisfy the balance equation of every state but the anchor. The
-anchor's own equation is minus the sum of the others. A statement about the distribution is then
-proved by putting those formulas into it.
+A case is proved by showing that, at all of its sizes:
 
-Rates are read from the model's rules, not from any rewriting of them. Each function raises `Unable`
-if it finds no proof, and otherwise returns a *witness* for each case into which the proof split:
-sizes at which the caller sets the result beside the chain itself.
+1. the chain starts among the states and never leaves them;
+2. the pieces and the anchor cover each state once, and nothing else;
+3. the chain has one closed class, so the balance equations have one solution up to a factor;
+4. every formula has a value: recursions end, and no divisor is 0;
+5. the formulas satisfy the balance equation of every state but the anchor.
+
+The anchor's own equation is minus the sum of the others, so it needs no proof. A statement about
+the distribution is then proved by putting those formulas into it.
+
+Each function returns its witnesses, or raises `BeyondMethod`; see the package's docstring. Where
+they occur, `given` are assumptions on the sizes, parameters and indices. `indices` has, for each
+index of the statement, the name by which `given` knows it, which is not that of a state variable.
 """
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import TypeAlias
 
-from ergodica.symbolic.algebra.quotients import Quotient
-from ergodica.symbolic.errors import LimitError, OutOfTime, UndefinedError
-from ergodica.symbolic.every_size.prove.distribution import AnyDistribution, Distribution, by_phase
-from ergodica.symbolic.every_size.prove.recursion import Recursion, substituted
-from ergodica.symbolic.every_size.prove.uniqueness import one_closed_class
-from ergodica.symbolic.every_size.system.moves import Phase
-from ergodica.symbolic.every_size.system.solution import Case, GeneralSolution
-from ergodica.symbolic.every_size.system.system import System, recursive_names
-from ergodica.symbolic.every_size.terms.algebra import Algebra, Env, Theory, Value
-from ergodica.symbolic.every_size.terms.atoms import RingFull, Sign
-from ergodica.symbolic.every_size.terms.context import BeyondMethod, Context, Point, cases
-from ergodica.symbolic.every_size.terms.linear import (
-    Condition,
-    Lin,
-    between,
-    every,
-    moved,
-    negation,
-    some,
+from ergodica.symbolic.every_size.prove.distribution import (
+    AnyDistribution,
+    CaseDistribution,
+    Distribution,
+    is_phase,
 )
+from ergodica.symbolic.every_size.prove.obligations import (
+    NoProof,
+    require_closed_states,
+    require_impossible,
+    require_in_all_cases,
+)
+from ergodica.symbolic.every_size.prove.uniqueness import one_closed_class
+from ergodica.symbolic.every_size.system.layout import Phase
+from ergodica.symbolic.every_size.system.moves import Move
+from ergodica.symbolic.every_size.system.solution import Case, GeneralSolution
+from ergodica.symbolic.every_size.system.system import System
+from ergodica.symbolic.every_size.terms.algebra import Env, Value
+from ergodica.symbolic.every_size.terms.atoms import Sign
+from ergodica.symbolic.every_size.terms.context import Context, Point
+from ergodica.symbolic.every_size.terms.linear import LinearForm, between, every, negation, some
+from ergodica.symbolic.every_size.terms.normalizer import Normalizer
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers.text import to_text
-from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model.checked import Definition
+from ergodica.symbolic.language.tree import Expr, is_probability
 
-
-class NoProof(BeyondMethod):
-    """An obligation was left open, at `point` among other places. It may yet be true."""
-
-    def __init__(self, reason: str, point: Point | None = None) -> None:
-        super().__init__(reason)
-        self.point = point
-
-
-def _discharge(
-    theory: Theory, context: Context, holds: Callable[[Algebra], bool], what: str
-) -> list[Point]:
-    def work(part: Context) -> None:
-        try:
-            try:
-                done = holds(Algebra(theory, part))
-            except RingFull:
-                done = holds(Algebra(replace(theory, atoms=6 * theory.atoms), part))
-        except (BeyondMethod, UndefinedError) as error:
-            raise NoProof(f"{what}: {error.message}", part.smallest()) from None
-        except OutOfTime:
-            raise
-        except LimitError:
-            raise NoProof(f"{what} grew too large to cancel", part.smallest()) from None
-        if not done:
-            raise NoProof(f"{what} does not cancel to 0", part.smallest())
-
-    return [part.witness for part, _ in cases(context, work, "proving")]
-
-
-class _Formulas(Distribution):
-    """The distribution that a case's formulas give."""
-
-    def __init__(self, case: Case, used: Sequence[Expr] = (), facts: Sequence[Expr] = ()) -> None:
-        self.case = case
-        self.system = system = case.system
-        self.context = system.domain.also(*case.literals)
-        self.ranges = [(piece.phase, piece.low, piece.high) for piece in case.parts]
-        self.names = [f"#piece{k}" for k in range(len(case.pieces))]
-        pieces = dict(zip(self.names, case.pieces, strict=True))
-        own = {
-            name: Definition((case.level,), self._in_phase(p.formula, p.phase))
-            for name, p in pieces.items()
-        }
-        definitions = {**system.theory.definitions, **case.define, **own}
-        mentioned = [
-            *used,
-            *(d.body for d in (*case.define.values(), *own.values())),
-            *(rule.rate for rule in system.model.rules),
-        ]
-        needed = set().union(*map(tree.free_names, system.model.closure(mentioned)))
-        recursive = [
-            name for name in recursive_names(definitions) if name in needed - system.theory.opaque
-        ]
-        recursive += [name for name, piece in pieces.items() if case.uses_others(piece)]
-        theory = replace(
-            system.theory,
-            definitions=definitions,
-            recursive=dict.fromkeys(recursive, Sign.UNKNOWN),
-            facts=(*system.theory.facts, *system.provisos, *facts),
-            measure=self.measure,
-            atoms=80 + 3 * len(recursive),
-        )
-        self.recursion = Recursion(
-            theory, self.context, {k: (p.low, p.high) for k, p in pieces.items()}
-        )
-        self.theory = self.recursion.theory
-
-    def _in_phase(self, formula: Expr, phase: Phase) -> Expr:
-        pairs = zip(self.system.phase_variables, phase, strict=True)
-        return tree.substitute(formula, {v.name: tree.num(value) for v, value in pairs})
-
-    def anchor(self, algebra: Algebra) -> Value:
-        return algebra.opaque("call", "#anchor", [], Sign.POSITIVE)
-
-    def vanishes(self, algebra: Algebra, value: Quotient) -> bool:
-        """For any value of the anchor, or else for the one that makes the total 1."""
-        if self.recursion.vanishes(algebra, value):
-            return True
-        anchor = algebra.quotient(self.anchor(algebra))
-        (atom,) = algebra.ring.atoms_in(anchor.top)
-        if sum(not c.is_zero() for c in algebra.ring.powers_of(value.top, atom)) < 2:
-            return False
-        scale = anchor / algebra.quotient(self.mean(algebra, tree.ONE, {}))
-        if atom in algebra.ring.atoms_in(scale.top, scale.bottom):
-            return False
-        return self.recursion.vanishes(
-            algebra, algebra.ring.of(substituted(algebra, value.top, atom, scale))
-        )
-
-    def probability(self, algebra: Algebra, phase: Phase, level: Lin) -> Value:
-        for name, piece in zip(["", *self.names], self.case.parts, strict=True):
-            if piece.phase == phase and algebra.context.decide(
-                every(between(piece.low, level, piece.high))
-            ):
-                return (
-                    algebra.call(name, [level], {}, piece.formula) if name else self.anchor(algebra)
-                )
-        return Lin()
-
-
-def _never(context: Context, reason: str, *conditions: Condition) -> None:
-    if context.possible(*conditions):
-        raise NoProof(reason, context.also(*conditions).smallest())
-
-
-def _check_closed(system: System, context: Context) -> None:
-    nothing = some([])
-    for phase, start in system.initial.items():
-        _never(
-            context,
-            "the initial state is not among the states",
-            system.box,
-            start,
-            negation(system.states.get(phase, nothing)),
-        )
-    for move in system.moves:
-        target = system.shifted(system.states.get(move.target, nothing), move.step)
-        _never(
-            context,
-            f"'{move.rule}' leaves the states",
-            system.states[move.phase],
-            *move.region,
-            negation(target),
-        )
-
-
-def _check_cover(case: Case, context: Context) -> None:
-    system, level, nothing = case.system, Lin.of(case.level), some([])
-    for phase in {*system.states, *(piece.phase for piece in case.parts)}:
-        states = system.states.get(phase, nothing)
-        ranges = [every(between(p.low, level, p.high)) for p in case.parts if p.phase == phase]
-        _never(context, "a state has no piece", states, negation(some(ranges)))
-        _never(context, "a piece holds more than states", some(ranges), negation(states))
-        for pair in itertools.combinations(ranges, 2):
-            _never(context, "two pieces overlap", *pair)
+_SymbolicState: TypeAlias = tuple[Phase, Sequence[LinearForm]]  # a phase, and the levels
 
 
 def prove_case(case: Case) -> list[Point]:
-    system = case.system
-    context = system.domain.also(*case.literals)
-    _check_closed(system, context)
-    _check_cover(case, context)
+    """Prove that the formulas of `case` are the stationary distribution, up to a factor."""
+    system, context = case.system, case.context
+    require_closed_states(system, context)
+    _require_exact_cover(case, context)
     if not one_closed_class(system, context):
         raise NoProof("could not show that the chain has only one closed class")
-    formulas = _Formulas(case)
+    formulas = CaseDistribution(case)  # this shows (4) for recursions; evaluation does for the rest
 
-    def balances(algebra: Algebra, name: str, phase: Phase) -> bool:
-        out, into = system.flows(algebra.context, phase, system.moves)
-        level = algebra.integer(tree.name(case.level))
-        here = formulas.probability(algebra, phase, level)
-        terms = [algebra.multiply([Lin(-1), system.rate(algebra, move), here]) for move in out]
+    def balances(name: str, phase: Phase, normalizer: Normalizer) -> bool:
+        out, into = system.flows(normalizer.context, phase, system.moves)
+        level = normalizer.integer(tree.name(case.level))
+        here = formulas.probability(normalizer, phase, level)
+        terms = [
+            normalizer.multiply([LinearForm(-1), system.rate(normalizer, move), here])
+            for move in out
+        ]
         for move in into:
             source = level - move.step[0]
-            rate = system.rate(algebra, move, [source])
-            terms.append(
-                algebra.multiply([rate, formulas.probability(algebra, move.phase, source)])
-            )
-        return formulas.recursion.vanishes(
-            algebra, algebra.quotient(algebra.add(terms)), (name, level)
-        )
+            rate = system.rate(normalizer, move, [source])
+            there = formulas.probability(normalizer, move.phase, source)
+            terms.append(normalizer.multiply([rate, there]))
+        net = normalizer.quotient(normalizer.add(terms))
+        return formulas.recursion.vanishes(normalizer, net, (name, level))
 
     witnesses = [context.witness]
     for name, piece in zip(formulas.names, case.pieces, strict=True):
-        within = context.also(*between(piece.low, Lin.of(case.level), piece.high))
+        within = context.also(*between(piece.low, LinearForm.of(case.level), piece.high))
         what = f"the balance equation for {to_text(case.region(piece))}"
-        witnesses += _discharge(
-            formulas.theory, within, lambda a: balances(a, name, piece.phase), what
-        )
+        holds = partial(balances, name, piece.phase)
+        witnesses += require_in_all_cases(formulas.meanings, within, holds, what)
     return witnesses
+
+
+def _require_exact_cover(case: Case, context: Context) -> None:
+    system, level = case.system, LinearForm.of(case.level)
+    for phase in {*system.states, *(piece.phase for piece in case.parts)}:
+        states = system.states_of(phase)
+        ranges = [every(between(p.low, level, p.high)) for p in case.parts if p.phase == phase]
+        covered = some(ranges)
+        require_impossible(context, "a state has no piece", states, negation(covered))
+        require_impossible(context, "a piece holds more than states", covered, negation(states))
+        for pair in itertools.combinations(ranges, 2):
+            require_impossible(context, "two pieces overlap", *pair)
 
 
 def prove_statement(
     solution: GeneralSolution, statement: Expr, given: Sequence[Expr], indices: Mapping[str, Expr]
 ) -> list[Point]:
-    """`statement` holds at all sizes and indices that meet `given`.
-
-    `indices` has, for each index of the statement, the name by which `given` knows it.
-    """
-    env, facts, left = _premises(solution.system, given, indices)
-    witnesses = []
+    """Prove `statement` wherever `given` holds. Proved cases must cover all those sizes."""
+    env, left = _premises(solution.system, given, indices)
+    facts, witnesses = solution.system.facts(given), []
     for case in solution.cases:
-        if not case.proved or not left.possible(*case.literals):
-            continue
-        formulas = _Formulas(case, [statement], facts)
-        witnesses += _prove_parts(formulas, left.also(*case.literals), statement, env)
-        left = left.also(negation(every(case.literals)))
-    _never(left, "the distribution is not proved for all of these sizes")
+        if case.proved and left.possible(*case.literals):
+            formulas = CaseDistribution(case, [statement], facts)
+            witnesses += _prove_parts(formulas, left.also(*case.literals), statement, env)
+            left = left.also(negation(every(case.literals)))
+    require_impossible(left, "the distribution is not proved for all of these sizes")
     return witnesses
 
 
@@ -237,29 +118,47 @@ def prove_identity(
     system: System, statement: Expr, given: Sequence[Expr], indices: Mapping[str, Expr]
 ) -> list[Point]:
     """As `prove_statement`, for one that holds whatever the distribution, such as a definition."""
-    env, facts, context = _premises(system, given, indices)
-    _check_closed(system, context)
-    return _prove_parts(AnyDistribution(system, facts), context, statement.rewrite(by_phase), env)
+    env, context = _premises(system, given, indices)
+    require_closed_states(system, context)
+    distribution = AnyDistribution(system, system.facts(given))
+    return _prove_parts(distribution, context, statement.rewrite(_by_phase), env)
 
 
 def _premises(
     system: System, given: Sequence[Expr], indices: Mapping[str, Expr]
-) -> tuple[Env, list[Expr], Context]:
-    """The indices, what is given of the parameters, and what of the integers."""
-    parts = [part for condition in given for part in tree.conjuncts(condition)]
-    facts = [part for part in parts if part.op == "cmp" and system.on_parameters(part)]
-    env = {name: Lin.of(alias.value) for name, alias in indices.items()}
-    return env, facts, system.domain.also(*system.conditions(parts, system.domain))
+) -> tuple[Env, Context]:
+    """The indices as symbols, and the part of the domain in which `given` can hold."""
+    env = {name: LinearForm.of(alias.value) for name, alias in indices.items()}
+    return env, system.domain.also(*system.conditions(given, system.domain))
 
 
-def _prove_parts(meaning: Distribution, context: Context, statement: Expr, env: Env) -> list[Point]:
+def _prove_parts(
+    distribution: Distribution, context: Context, statement: Expr, env: Env
+) -> list[Point]:
+    """Prove each part of a statement that is an `and`, or a chain such as `a <= b <= c`."""
     return [
         witness
         for part in tree.conjuncts(statement)
-        for witness in _discharge(
-            meaning.theory, context, lambda a: meaning.holds(a, part, env), "the formula"
+        for witness in require_in_all_cases(
+            distribution.meanings,
+            context,
+            lambda n: distribution.holds(n, part, env),
+            "the formula",
         )
     ]
+
+
+def _by_phase(node: Expr) -> Expr:
+    """A sum of `c*(P[0, n] + P[1, n])` as two sums, which can match those of a measure."""
+    if node.op != "sum":
+        return node
+    body, *ends = node.args
+    factors = tree.factors(body)
+    for k, factor in enumerate(factors):
+        if factor.op == "add" and any(map(is_probability, factor.walk())):
+            terms = [tree.mul(*factors[:k], term, *factors[k + 1 :]) for term in factor.args]
+            return tree.add(*(_by_phase(node.having([term, *ends])) for term in terms))
+    return node
 
 
 def prove_equation(
@@ -270,50 +169,66 @@ def prove_equation(
     given: Sequence[Expr],
     indices: Mapping[str, Expr],
 ) -> list[Point]:
-    """`net` is the flow into `state` less the flow out (or, unless `signed`, its negative)."""
-    env = {name: Lin.of(alias.value) for name, alias in indices.items()}
+    """Prove that `net` is the flow into `state` less the flow out; unless `signed`, up to its sign.
 
-    def located(algebra: Algebra, node: Expr, own: Env) -> tuple[Phase, list[Lin]] | None:
-        values, levels = system.split_state([algebra.integer(arg, own) for arg in node.args])
-        for phase, states in system.states.items():
-            same = all(
-                algebra.compare("==", a, Lin(b), node) for a, b in zip(values, phase, strict=True)
-            )
-            if same and algebra.context.decide(
-                moved(states, dict(zip(system.levels, levels, strict=True)))
-            ):
-                return phase, list(levels)
-        return None
+    `state` is a `P[...]`. Each probability is an unknown of its own, or 0 if there is no such
+    state, so the two must agree term by term. The system may have several levels.
+    """
+    env, context = _premises(system, given, indices)
 
-    def unknown(algebra: Algebra, phase: Phase, levels: Sequence[Lin]) -> Value:
-        return algebra.opaque("index", "P", [*map(Lin, phase), *levels], Sign.NONNEGATIVE)
+    def measure(normalizer: Normalizer, node: Expr, own: Env) -> Value:
+        found = _state_of(system, normalizer, node, own)
+        return LinearForm() if found is None else _unknown_probability(normalizer, *found)
 
-    def measure(algebra: Algebra, node: Expr, own: Env) -> Value:
-        place = located(algebra, node, own)
-        return Lin() if place is None else unknown(algebra, *place)
+    def matches(normalizer: Normalizer) -> bool:
+        printed = normalizer.of(net, env)
+        found = _state_of(system, normalizer, state, env)
+        flow = LinearForm() if found is None else _net_flow(system, normalizer, *found)
+        derived = normalizer.quotient(flow)
+        if (printed - derived).top.is_zero():
+            return True
+        return not signed and (printed + derived).top.is_zero()
 
-    def matches(algebra: Algebra) -> bool:
-        printed, terms = algebra.of(net, env), []
-        if (place := located(algebra, state, env)) is not None:
-            phase, levels = place
-            for move in (m for m in system.moves if m.target != m.phase or any(m.step)):
-                before = [level - step for level, step in zip(levels, move.step, strict=True)]
-                for sign, at in [(-1, levels)] * (move.phase == phase) + [(1, before)] * (
-                    move.target == phase
-                ):
-                    region = every([system.states[move.phase], *move.region])
-                    if algebra.context.decide(
-                        moved(region, dict(zip(system.levels, at, strict=True)))
-                    ):
-                        rate = system.rate(algebra, move, at)
-                        terms.append(
-                            algebra.multiply([Lin(sign), rate, unknown(algebra, move.phase, at)])
-                        )
-        derived = algebra.quotient(algebra.add(terms))
-        return (printed - derived).top.is_zero() or (
-            not signed and (printed + derived).top.is_zero()
-        )
+    require_closed_states(system, context)
+    meanings = replace(system.meanings, measure=measure)
+    return require_in_all_cases(meanings, context, matches, "the difference")
 
-    context = system.domain.also(*system.conditions(given, system.domain))
-    _check_closed(system, context)
-    return _discharge(replace(system.theory, measure=measure), context, matches, "the difference")
+
+def _state_of(
+    system: System, normalizer: Normalizer, node: Expr, env: Env
+) -> _SymbolicState | None:
+    """The state whose probability `node` is, or None if there is no such state. May split."""
+    values, levels = system.split_state([normalizer.integer(arg, env) for arg in node.args])
+    for phase, states in system.states.items():
+        if is_phase(normalizer, values, phase, node) and normalizer.context.decide(
+            system.at_levels(states, levels)
+        ):
+            return phase, levels
+    return None
+
+
+def _unknown_probability(
+    normalizer: Normalizer, phase: Phase, levels: Sequence[LinearForm]
+) -> Value:
+    state = [*map(LinearForm, phase), *levels]
+    return normalizer.functions.opaque("P", state, Sign.NONNEGATIVE, "index")
+
+
+def _net_flow(
+    system: System, normalizer: Normalizer, phase: Phase, levels: Sequence[LinearForm]
+) -> Value:
+    """The flow into a state less the flow out of it, with the probabilities as unknowns."""
+    terms = []
+
+    def add_flow(sign: int, move: Move, source: Sequence[LinearForm]) -> None:
+        if normalizer.context.decide(system.at_levels(system.sources(move), source)):
+            rate = system.rate(normalizer, move, source)
+            probability = _unknown_probability(normalizer, move.phase, source)
+            terms.append(normalizer.multiply([LinearForm(sign), rate, probability]))
+
+    for move in (move for move in system.moves if not move.is_loop):
+        if move.phase == phase:
+            add_flow(-1, move, levels)
+        if move.target == phase:
+            add_flow(1, move, [level - d for level, d in zip(levels, move.step, strict=True)])
+    return normalizer.add(terms)

@@ -1,194 +1,226 @@
-"""Recursive definitions in a proof: that they end and have values, and how they are unfolded."""
+"""Recursive definitions in a proof: that they end and have values, and how they are unfolded.
+
+A recursive definition here has one integer argument, and a call of it is an atom. To *unfold* the
+call is to replace it by the body at that argument. That is sound only if the definition determines
+a value, so `Recursion` first shows the following, for every argument in the definition's domain.
+
+It ends. Definitions that call one another form a *group*. Each call within a group must change the
+argument by a constant, and all in one direction. Every cycle of calls must contain one that changes
+the argument, and one that is made only while the argument is short of a bound in that direction.
+
+It has a value, and a sign. This is an induction along the calls, which is valid because they end.
+Assume that no call is negative, and evaluate each body by cases. That shows its divisors not to be
+0, and gives its sign. If a body may be negative, drop the assumption for it and start again.
+
+To show that an expression with such calls is 0, `Recursion.vanishes` unfolds them until it cancels.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple, TypeAlias
 
 from ergodica.symbolic import limits, progress
-from ergodica.symbolic.algebra.quotients import Quotient, times
-from ergodica.symbolic.every_size.terms.algebra import Algebra, Theory
-from ergodica.symbolic.every_size.terms.atoms import Atom, Poly, Sign
+from ergodica.symbolic.algebra.quotients import Quotient
+from ergodica.symbolic.algebra.substitution import powers_of, replaced
+from ergodica.symbolic.every_size.terms.atoms import Poly, RecursiveAtom, Sign
 from ergodica.symbolic.every_size.terms.context import BeyondMethod, Context, cases
-from ergodica.symbolic.every_size.terms.linear import Condition, Lin
+from ergodica.symbolic.every_size.terms.linear import LinearForm, between
+from ergodica.symbolic.every_size.terms.normalizer import Meanings, Normalizer
 from ergodica.symbolic.language import tree
 
-_TERMS = 30_000  # of a residual on its way to 0
+_MOST_TERMS = 30_000  # of a polynomial on its way to 0; past this the proof is given up
+_UNFOLDINGS_EACH = 10  # for each definition, in one attempt, which must end even if nothing cancels
 _ARGUMENT = "#argument"
+
+# Calls of one group whose arguments differ by constants: the group, and their common part.
+_Ladder: TypeAlias = tuple[int, LinearForm]
 
 
 @dataclass(frozen=True)
-class _Call:
+class _RecursiveCall:
+    """A call that the body of `caller` makes in one of its cases."""
+
     caller: str
     callee: str
     step: int | None  # the change in the argument, if it is constant
-    bounded: frozenset[int]  # the directions in which the caller's argument is bounded there
+    bounded: frozenset[int]  # the directions in which the caller's argument is bounded in that case
 
 
-def _order(calls: list[_Call], names: list[str]) -> list[str]:
-    graph = {
-        name: [c.caller for c in calls if c.callee == name and c.caller in names] for name in names
-    }
+class _Standing(NamedTuple):
+    """Where a definition stands in the order of unfolding."""
+
+    group: int  # a group has a lower number than those that it calls
+    direction: int  # 1 or -1: how the argument changes as the group's calls are unfolded
+    rank: int  # within the group, lower than those that it calls with the same argument
+
+
+def _callers_first(calls: list[_RecursiveCall], names: list[str]) -> list[str]:
+    """`names`, each before those that it calls. Raises `BeyondMethod` if `calls` have a cycle."""
+    graph = {name: [c.caller for c in calls if c.callee == name] for name in names}
     try:
         return list(TopologicalSorter(graph).static_order())
     except CycleError:
         raise BeyondMethod(f"could not show that the recursion of '{names[0]}' ends") from None
 
 
-class Recursion:
-    """Examines the recursive definitions of `theory`, each on its domain or on all integers.
+def _show_ending(calls: list[_RecursiveCall], names: list[str]) -> dict[str, _Standing]:
+    """Find the groups, and show that each ends; else raise `BeyondMethod`."""
+    reached = {name: {name} | {c.callee for c in calls if c.caller == name} for name in names}
+    for middle in names:
+        for name in names:
+            if middle in reached[name]:
+                reached[name] |= reached[middle]
+    standings: dict[str, _Standing] = {}
+    for name in sorted(names, key=lambda n: -len(reached[n])):
+        if name in standings:
+            continue
+        members = [n for n in names if n in reached[name] and name in reached[n]]
+        inner = [c for c in calls if c.caller in members and c.callee in members]
+        ways = {1 if c.step > 0 else -1 for c in inner if c.step}
+        if len(ways) > 1 or any(c.step is None for c in inner):
+            raise BeyondMethod(f"the recursion of '{name}' does not run one way by fixed steps")
+        direction, group = next(iter(ways), 1), len(standings)
+        # Neither the calls without a bound, nor those without a step, may form a cycle.
+        _callers_first([c for c in inner if direction not in c.bounded], members)
+        for rank, member in enumerate(_callers_first([c for c in inner if c.step == 0], members)):
+            standings[member] = _Standing(group, direction, rank)
+    return standings
 
-    A group of definitions that call one another must move its argument one way only, and meet a
-    bound on every cycle. `theory` then has, for each, the sign that induction proves.
+
+class Recursion:
+    """Examines the recursive definitions of `meanings`, or raises `BeyondMethod`.
+
+    `domains` has the least and the greatest argument of those that are pieces of a distribution.
+    The others are examined on all integers. The attribute `meanings` is the argument of that name,
+    with the sign that was proved for each definition.
     """
 
     def __init__(
-        self, theory: Theory, context: Context, domains: Mapping[str, tuple[Lin, Lin]]
+        self,
+        meanings: Meanings,
+        context: Context,
+        domains: Mapping[str, tuple[LinearForm, LinearForm]],
     ) -> None:
         self._domains = domains
-        signs = dict.fromkeys(theory.recursive, Sign.NONNEGATIVE)
+        signs = dict.fromkeys(meanings.recursive, Sign.NONNEGATIVE)
         while True:
-            self.theory = replace(theory, recursive=dict(signs))
-            calls: list[_Call] = []
+            self.meanings = replace(meanings, recursive=dict(signs))
+            calls: list[_RecursiveCall] = []
             for name in signs:
-                x = Lin.of(_ARGUMENT)
-                within: list[Condition] = (
-                    [x - domains[name][0], domains[name][1] - x] if name in domains else []
-                )
-                for _, (sign, made) in cases(
-                    context.also(*within), lambda c: self._examine(name, c), "checking recursions"
-                ):
+                within = context.also(*self._in_domain(name))
+                examined = cases(within, partial(self._examine, name), "checking recursions")
+                for _, (sign, made) in examined:
                     signs[name] = min(signs[name], sign)
                     calls += made
-            if signs == self.theory.recursive:
+            if signs == self.meanings.recursive:
                 break
-        self._arrange(calls, list(signs))
+        self._standings = _show_ending(calls, list(signs))
 
-    def _examine(self, name: str, context: Context) -> tuple[Sign, list[_Call]]:
-        algebra, definition = Algebra(self.theory, context), self.theory.definitions[name]
-        if len(definition.arguments or ()) != 1:
+    def _in_domain(self, name: str) -> Sequence[LinearForm]:
+        if name not in self._domains:
+            return ()
+        low, high = self._domains[name]
+        return between(low, LinearForm.of(_ARGUMENT), high)
+
+    def _examine(self, name: str, context: Context) -> tuple[Sign, list[_RecursiveCall]]:
+        """The sign of a definition's body in one case, and the calls that it makes there."""
+        normalizer, definition = Normalizer(self.meanings, context), self.meanings.definitions[name]
+        if definition.arguments is None or len(definition.arguments) != 1:
             raise BeyondMethod(f"'{name}' is recursive, and not a function of one integer")
-        argument = algebra.integer(tree.name(_ARGUMENT))
-        value = algebra.value(definition.body, {(definition.arguments or ("",))[0]: argument})
+        argument = normalizer.integer(tree.name(_ARGUMENT))
+        value = normalizer.value(definition.body, {definition.arguments[0]: argument})
         bounded = frozenset(-1 if x[_ARGUMENT] > 0 else 1 for x in context.literals if x[_ARGUMENT])
         calls = []
-        for callee, at in algebra.calls:
+        for callee, at in normalizer.recursive_calls:
             step = at - argument
-            calls.append(_Call(name, callee, None if step.terms else step.constant, bounded))
-        return algebra.sign(value, 0), calls
-
-    def _arrange(self, calls: list[_Call], names: list[str]) -> None:
-        below = {name: {name} | {c.callee for c in calls if c.caller == name} for name in names}
-        for middle in names:
-            for name in names:
-                if middle in below[name]:
-                    below[name] |= below[middle]
-        self._group: dict[str, int] = {}
-        self._direction: dict[str, int] = {}
-        self._rank: dict[str, int] = {}
-        for name in sorted(names, key=lambda n: -len(below[n])):
-            if name in self._group:
-                continue
-            members = [n for n in names if n in below[name] and name in below[n]]
-            inner = [c for c in calls if c.caller in members and c.callee in members]
-            ways = {
-                None if c.step is None else 1 if c.step > 0 else -1 for c in inner if c.step != 0
-            }
-            if None in ways or len(ways) > 1:
-                raise BeyondMethod(f"the recursion of '{name}' does not run one way by fixed steps")
-            direction = next(iter(ways), None) or 1
-            _order([c for c in inner if direction not in c.bounded], members)
-            number = len(self._group)
-            for rank, member in enumerate(_order([c for c in inner if c.step == 0], members)):
-                self._group[member], self._direction[member], self._rank[member] = (
-                    number,
-                    direction,
-                    rank,
-                )
-
-    def _reach(self, atom: Atom) -> tuple[tuple[int, Lin], int]:
-        """Which run of calls an atom belongs to, and how far along it lies."""
-        name, argument = atom.data
-        return (self._group[name], Lin(0, argument.terms)), argument.constant * self._direction[
-            name
-        ]
+            calls.append(
+                _RecursiveCall(name, callee, None if step.terms else step.constant, bounded)
+            )
+        return normalizer.sign(value, 0), calls
 
     def vanishes(
-        self, algebra: Algebra, value: Quotient, own: tuple[str, Lin] | None = None
+        self, normalizer: Normalizer, value: Quotient, own: tuple[str, LinearForm] | None = None
     ) -> bool:
-        """Unfold calls, outermost first, until `value` is 0 or only the furthest calls are left.
+        """Whether `value` was shown to be 0, by unfolding its calls, the outermost first.
 
-        `own` is the call that `value` is about. The calls that it is defined from are first left
-        as unknowns, which keeps the polynomials small. If that fails they are unfolded too, and
-        the definitions without a domain one step further than they occur.
+        Unfolding must stop somewhere, and the calls that are left are unknowns. The first attempt
+        goes no deeper than the deepest call in `value`. The second takes the definitions without a
+        domain one step further. How far to go affects only whether a proof is found.
+
+        `own` is the piece and the level that `value` is the balance of. The probabilities that it
+        is defined from are at first kept as unknowns, which keeps the polynomials small.
         """
-        if value.top.is_zero() or not self._group:
+        if value.top.is_zero() or not self._standings:
             return value.top.is_zero()
-        behind = own[1] + self._direction[own[0]] if own and own[0] in self._group else None
-        with limits.limits(terms=_TERMS):
-            for kept, slack in dict.fromkeys([(behind, 0), (behind, 1), (None, 0), (None, 1)]):
-                if self._vanishes(algebra, value.top, {}, kept, slack):
-                    return True
-        return False
+        behind = None
+        if own and own[0] in self._standings:
+            behind = own[1] + self._standings[own[0]].direction
+        with limits.limits(terms=_MOST_TERMS):
+            return any(
+                self._cancels(normalizer, value.top, {}, kept, slack)
+                for kept, slack in dict.fromkeys([(behind, 0), (behind, 1), (None, 0), (None, 1)])
+            )
 
-    def _vanishes(
+    def _ladder(self, call: RecursiveAtom) -> _Ladder:
+        return self._standings[call.name].group, LinearForm(0, call.argument.terms)
+
+    def _depth(self, call: RecursiveAtom) -> int:
+        """How far along its ladder a call lies. Unfolding gives calls that are at least as deep."""
+        return call.argument.constant * self._standings[call.name].direction
+
+    def _turn(self, call: RecursiveAtom) -> tuple[int, int, int]:
+        """A key by which a call comes before those that its unfolding gives."""
+        standing = self._standings[call.name]
+        return standing.group, self._depth(call), standing.rank
+
+    def _cancels(
         self,
-        algebra: Algebra,
+        normalizer: Normalizer,
         residual: Poly,
-        furthest: dict[tuple[int, Lin], int],
-        kept: Lin | None,
+        deepest: dict[_Ladder, int],
+        kept: LinearForm | None,
         slack: int,
     ) -> bool:
-        ring = algebra.ring
+        """One attempt of `vanishes`, on the polynomial `residual`.
 
-        def calls(*polys: Poly) -> list[Atom]:
-            return [atom for atom in ring.atoms_in(*polys) if atom.kind == "recursive"]
+        `deepest` has the depth that calls may reach on each ladder met so far. Pieces are not
+        unfolded at the level `kept`, and other definitions may go `slack` steps deeper.
+        """
 
-        for count in range(10 * len(self._group) + 10):
+        def calls(*polys: Poly) -> list[RecursiveAtom]:
+            return [a for a in normalizer.ring.atoms_in(*polys) if isinstance(a, RecursiveAtom)]
+
+        def depths(ladder: _Ladder, *polys: Poly) -> list[int]:
+            return [self._depth(call) for call in calls(*polys) if self._ladder(call) == ladder]
+
+        def cancels(part: Poly) -> bool:
+            return self._cancels(normalizer, part, dict(deepest), kept, slack)
+
+        for count in range(_UNFOLDINGS_EACH * (len(self._standings) + 1)):
             progress.report("unfolding recursions", count)
-            if not (atoms := calls(residual)):
+            if (call := min(calls(residual), key=self._turn, default=None)) is None:
                 break
-            atom = min(
-                atoms,
-                key=lambda a: (self._group[a.data[0]], self._reach(a)[1], self._rank[a.data[0]]),
-            )
-            run = self._reach(atom)[0]
-            if run not in furthest:
-                furthest[run] = max(far for own, far in map(self._reach, atoms) if own == run)
-                if atom.data[0] not in self._domains:
-                    furthest[run] += slack
-                elif kept is not None and kept.terms == run[1].terms:
-                    furthest[run] = max(
-                        furthest[run], kept.constant * self._direction[atom.data[0]]
-                    )
-            given = atom.data[0] in self._domains and atom.data[1] == kept
-            body = atom.value if given else algebra.quotient(algebra.unfolded(atom))
-            made = map(self._reach, calls(body.top, body.bottom))
-            if given or any(own == run and far > furthest[run] for own, far in made):
+            ladder, is_piece = self._ladder(call), call.name in self._domains
+            if ladder not in deepest:
+                deepest[ladder] = max(depths(ladder, residual))
+                if not is_piece:
+                    deepest[ladder] += slack
+                elif kept is not None and kept.terms == call.argument.terms:
+                    depth_kept = kept.constant * self._standings[call.name].direction
+                    deepest[ladder] = max(deepest[ladder], depth_kept)
+            is_kept = is_piece and call.argument == kept
+            body = call.value if is_kept else normalizer.quotient(normalizer.unfolded(call))
+            coefficients = powers_of(residual, call.position)
+            if is_kept or any(d > deepest[ladder] for d in depths(ladder, body.top, body.bottom)):
                 # This call stays an unknown, so the coefficient of each of its powers must vanish.
-                parts = ring.powers_of(residual, atom)
-                return all(
-                    self._vanishes(algebra, part, dict(furthest), kept, slack) for part in parts
-                )
-            common = reduce(Poly.gcd, ring.powers_of(residual, atom))
-            residual = substituted(algebra, residual / common, atom, body)
+                return all(map(cancels, coefficients))
+            # The body's denominator is not 0, so only the numerator of the result matters.
+            common = reduce(Poly.gcd, coefficients)
+            residual = replaced(residual / common, call.position, body).top
             if calls(common):  # it is enough for either factor to vanish
-                return any(
-                    self._vanishes(algebra, part, dict(furthest), kept, slack)
-                    for part in (residual, common)
-                )
+                return cancels(residual) or cancels(common)
         return residual.is_zero()
-
-
-def substituted(algebra: Algebra, poly: Poly, atom: Atom, value: Quotient) -> Poly:
-    """A polynomial such that, where it is 0, `poly` is 0 with `value` in place of `atom`."""
-    coefficients = list(algebra.ring.powers_of(poly, atom))
-    if len(coefficients) < 2:
-        return poly
-    result, below = coefficients.pop(), algebra.ring.one
-    for coefficient in reversed(coefficients):
-        below = times(below, value.bottom)
-        result = times(result, value.top) + times(coefficient, below)
-    return result if result.is_zero() else result / result.gcd(below)

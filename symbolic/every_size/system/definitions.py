@@ -6,8 +6,7 @@ from collections.abc import Callable, Collection, Mapping
 
 from ergodica.symbolic.every_size.terms.context import BeyondMethod
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model.checked import Definition
+from ergodica.symbolic.language.tree import Definition, Expr
 from ergodica.symbolic.model.scope import Scope, Use
 
 _DEEPEST = 40  # definitions inside one another, which keeps well within Python's stack
@@ -39,27 +38,26 @@ def written_out(
     """`expr` with each use of a definition that `wanted` accepts replaced by its body.
 
     In those bodies, `state` replaces the state variables that it lists. The index of a sum or
-    product is renamed if it is one of `reserved`, or if it could hide a name in the body of a
-    definition that depends on the state. Raises `BeyondMethod` on a recursive definition.
+    product is renamed if it is one of `reserved`, or could be confused with a definition or with a
+    name in the body of one that depends on the state. Raises `BeyondMethod` on a recursion.
     """
 
     def apart(series: Expr) -> Expr:
         term, *ends = series.args
         names = tree.free_names(term) - {series.value}
-        stateful = any(Use.STATE in scope.uses.get(name, Use.CONSTANT) for name in names)
-        index = tree.fresh(series.value, {*names, *reserved, *(scope.kinds if stateful else ())})
+        taken = {*names, *reserved, *(name for name, uses in scope.uses.items() if uses)}
+        if any(Use.STATE in scope.uses.get(name, Use.CONSTANT) for name in names):
+            taken.update(scope.kinds)
+        index = tree.fresh(series.value, taken)
         term = tree.substitute(term, {series.value: tree.name(index)})
         return Expr(series.op, [term, *ends], index, series.place)
 
-    def visit(node: Expr, inside: tuple[str, ...], indices: frozenset[str]) -> Expr:
-        if tree.is_call(node, "throughput") or tree.is_named(node, indices):
-            return node  # the argument of `throughput` names a rule, not a definition
+    def visit(node: Expr, inside: tuple[str, ...]) -> Expr:
+        if tree.is_call(node, "throughput"):
+            return node  # its argument names a rule, not a definition
         if tree.is_series(node):
             node = apart(node)
-            term, *ends = node.args
-            term = visit(term, inside, indices | {node.value})
-            return node.having([term, *(visit(end, inside, indices) for end in ends)])
-        node = node.having([visit(arg, inside, indices) for arg in node.args])
+        node = node.having([visit(arg, inside) for arg in node.args])
         definition = scope.definitions.get(node.value) if node.op in ("name", "call") else None
         if definition is None or (definition.arguments is None) != (node.op == "name"):
             return node
@@ -68,7 +66,6 @@ def written_out(
         if node.value in inside or len(inside) > _DEEPEST:
             raise BeyondMethod(f"'{node.value}' is recursive", node.place)
         given = dict(zip(definition.arguments or (), node.args, strict=True))
-        body = tree.substitute(definition.body, {**state, **given})
-        return visit(body, (*inside, node.value), indices)
+        return visit(tree.substitute(definition.body, {**state, **given}), (*inside, node.value))
 
-    return visit(expr, (), frozenset())
+    return visit(expr, ())

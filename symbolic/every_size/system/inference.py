@@ -1,50 +1,63 @@
-"""The states at every size, for a model that has no `where`."""
+"""The states at every size, for a model that has no `where`.
+
+We look for the strongest bounds that hold initially and that every move preserves. The candidates
+are the literals that the rules mention, their opposites, and those shifted by up to the longest
+step. Each phase starts with all of them, and with a false one that says it is never reached.
+Whenever z3 finds a move from within the bounds to outside them, the bounds that it breaks are
+dropped. What is left holds in every state that is reached. It may hold in others too, which
+`samples.check_states` looks for.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
-from ergodica.symbolic.every_size.system.moves import Phase
+from ergodica.symbolic.every_size.system.layout import Phase, StateLayout
+from ergodica.symbolic.every_size.system.moves import Move
 from ergodica.symbolic.every_size.terms import linear
-from ergodica.symbolic.every_size.terms.linear import Condition, Lin, every, negation
+from ergodica.symbolic.every_size.terms.linear import (
+    Condition,
+    LinearForm,
+    every,
+    holds_at,
+    negation,
+)
 
-if TYPE_CHECKING:
-    from ergodica.symbolic.every_size.system.system import System
+_FALSE = LinearForm(-1)
 
 
-def inferred_states(system: System) -> dict[Phase, Condition]:
-    """The strongest bounds, among those the rules mention, that every move preserves."""
-    moves = [move for move in system.everywhere if move.fault is None]
+def inferred_states(layout: StateLayout, all_moves: Sequence[Move]) -> dict[Phase, Condition]:
+    """For each phase that may be reached, a condition on its levels."""
+    moves = [move for move in all_moves if move.fault is None]
     mentioned = [x for move in moves for x in move.region]
-    mentioned += [x for c in (system.box, *system.initial.values()) for x in linear.literals_of(c)]
+    mentioned += [x for c in (layout.box, *layout.initial.values()) for x in linear.literals_of(c)]
     reach = max([1, *(abs(d) for move in moves for d in move.step)])
-    pool = dict.fromkeys(
+    candidates = dict.fromkeys(
         y + d for x in mentioned for y in (x, ~x) for d in range(-reach, reach + 1)
     )
-    bounds = {phase: [Lin(-1), *pool] for phase in system.all_phases}
+    bounds = {phase: [_FALSE, *candidates] for phase in layout.all_phases}
+    known = [*layout.assumed.conditions, layout.box]
 
-    def weakened(phase: Phase, arrivals: list[Condition], step: Sequence[int]) -> bool:
-        before = len(bounds[phase])
-        while point := system.space.point(
-            *system.assumed.conditions,
-            *arrivals,
-            negation(system.shifted(every(bounds[phase]), step)),
+    def weaken(phase: Phase, source: list[Condition], step: Sequence[int]) -> bool:
+        """Drop the bounds of `phase` that a step from `source` can break. True if any were."""
+        before, after = len(bounds[phase]), layout.stepped(step)
+        while point := layout.space.point(
+            *known, *source, negation(layout.at_levels(every(bounds[phase]), after))
         ):
             bounds[phase] = [
-                x for x in bounds[phase] if linear.holds_at(system.shifted(x, step), point)
+                x for x in bounds[phase] if holds_at(layout.at_levels(x, after), point)
             ]
         return len(bounds[phase]) < before
 
-    for phase, start in system.initial.items():
-        weakened(phase, [system.box, start], [0] * len(system.levels))
-    while [
-        m for m in moves if weakened(m.target, [system.box, *bounds[m.phase], *m.region], m.step)
-    ]:
-        pass
-    known = [*system.assumed.conditions, system.box]
+    for phase, start in layout.initial.items():
+        weaken(phase, [start], [0] * len(layout.levels))
+    changed = True
+    while changed:
+        changed = False
+        for move in moves:
+            changed |= weaken(move.target, [*bounds[move.phase], *move.region], move.step)
     return {
-        p: every([system.box, *system.space.pruned(kept, *known)])
-        for p, kept in bounds.items()
-        if Lin(-1) not in kept
+        phase: every([layout.box, *layout.space.pruned(kept, *known)])
+        for phase, kept in bounds.items()
+        if _FALSE not in kept
     }

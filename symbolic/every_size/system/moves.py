@@ -1,26 +1,27 @@
-"""One rule, read in one context, as a move with a fixed target, step and rate."""
+"""The rules of a model, read by cases as moves that each have one target, step and rate.
+
+A rule is evaluated in each phase with the levels as symbols. Wherever its guard, its rate or its
+target changes form, the context splits. Each part in which the rule fires is the region of a move.
+"""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from functools import partial
 
+from ergodica.symbolic.algebra.quotients import Quotient
 from ergodica.symbolic.errors import InputError, UndefinedError
-from ergodica.symbolic.every_size.terms import linear
-from ergodica.symbolic.every_size.terms.algebra import Algebra
+from ergodica.symbolic.every_size.system.layout import Phase, StateLayout
 from ergodica.symbolic.every_size.terms.atoms import Sign
-from ergodica.symbolic.every_size.terms.context import BeyondMethod, Context
-from ergodica.symbolic.every_size.terms.linear import Lin, every
+from ergodica.symbolic.every_size.terms.context import BeyondMethod, Context, cases
+from ergodica.symbolic.every_size.terms.linear import LinearForm, every
+from ergodica.symbolic.every_size.terms.normalizer import Normalizer
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model.model import Rule
-
-if TYPE_CHECKING:
-    from ergodica.symbolic.every_size.system.system import System
-
-Phase = tuple[int, ...]
+from ergodica.symbolic.model.parts import Rule
 
 
 @dataclass(frozen=True)
@@ -28,78 +29,93 @@ class Move:
     """From `phase`, where `region` holds, to `target` with the levels changed by `step`.
 
     `folded` is the rate with the model's piecewise functions left by name. `fault` says why the
-    move is an error, or outside our class, should a state lie in its region.
+    move is an error, or outside our class, should a state lie in its region; such a move has no
+    target, step or rate.
     """
 
     rule: str
     phase: Phase
-    region: tuple[Lin, ...]
+    region: tuple[LinearForm, ...]
     target: Phase = ()
     step: tuple[int, ...] = ()
     rate: Expr = tree.ZERO
     folded: Expr = tree.ZERO
     fault: InputError | None = None
 
+    @property
+    def is_loop(self) -> bool:
+        """Whether it leads back to the same state, and so has no part in a balance equation."""
+        return self.target == self.phase and not any(self.step)
 
-def read_move(
-    system: System, rule: Rule, phase: Phase, context: Context, opaque: frozenset[str]
+
+def read_moves(layout: StateLayout, by_name: frozenset[str] = frozenset()) -> list[Move]:
+    """The moves from everywhere in the box, with the functions in `by_name` not looked into."""
+    start, moves = layout.assumed.also(layout.box), []
+    for phase, rule in itertools.product(layout.all_phases, layout.model.rules):
+        read = partial(_read_move, layout, rule, phase, by_name)
+        for context, move in cases(start, read, "reading the rules"):
+            if move is not None:
+                added = context.literals[len(start.literals) :]
+                region = layout.space.pruned(added, *start.conditions)
+                moves.append(replace(move, region=tuple(region)))
+    return moves
+
+
+def _read_move(
+    layout: StateLayout, rule: Rule, phase: Phase, by_name: frozenset[str], context: Context
 ) -> Move | None:
-    algebra, env = system.algebra(context, opaque=system.theory.opaque | opaque), system.env(phase)
-    move = Move(rule.name, phase, ())
+    """The move, as yet without its region, or None if the rule does not fire. May raise `Split`."""
+    normalizer, env = layout.normalizer(context, by_name), layout.env(phase)
     try:
-        if not algebra.truth(rule.when, env):
+        if not normalizer.truth(rule.when, env):
             return None
-        if (rate := algebra.of(rule.rate, env)).top.is_zero():
+        if (rate := normalizer.of(rule.rate, env)).top.is_zero():
             return None
-        _split_at_zeros(algebra, rate)
-        if algebra.signs.of(-rate, context) == Sign.POSITIVE:
+        _split_at_zeros(normalizer, rate)
+        if normalizer.signs.of(-rate, context) == Sign.POSITIVE:
             raise UndefinedError(f"the rate of '{rule.name}' is negative", rule.place)
-        names = system.model.scope.variables
-        new = [algebra.integer(rule.to.get(name, tree.name(name)), env) for name in names]
-        target, step = _target(system, rule, algebra, *system.split_state(new))
+        names = layout.model.scope.variables
+        new = [normalizer.integer(rule.to.get(name, tree.name(name)), env) for name in names]
+        target, step = _target_and_step(layout, rule, context, new)
     except (UndefinedError, BeyondMethod) as error:
-        return replace(move, fault=error)
-    folding = system.algebra(context, opaque=system.theory.opaque | system.piecewise)
+        return Move(rule.name, phase, (), fault=error)
+    folding = layout.normalizer(context, layout.piecewise)
     folded = folding.writer.tree(folding.of(rule.rate, env))
-    return replace(move, target=target, step=step, rate=algebra.writer.tree(rate), folded=folded)
+    return Move(rule.name, phase, (), target, step, normalizer.writer.tree(rate), folded)
 
 
-def _split_at_zeros(algebra: Algebra, rate: Any) -> None:
-    """Give each place where a rate vanishes a region of its own, as it is no move there."""
-    for poly, _ in algebra.ring.factors(rate)[1]:
-        if algebra.signs.oriented(poly, algebra.context)[1] < Sign.POSITIVE:
-            for _, coefficient in algebra.ring.grouped(poly):
-                for part, _ in algebra.ring.factors(algebra.ring.of(coefficient))[1]:
-                    if (form := algebra.ring.to_linear(part)) is not None:
-                        _ = algebra.at_least(form - 1) or algebra.at_least(form)
+def _split_at_zeros(normalizer: Normalizer, rate: Quotient) -> None:
+    """Give each place where a rate vanishes a region of its own, as it is no move there.
+
+    For `(M - n)*lambda`, this splits the context until `M - n` is positive, zero or negative.
+    """
+    ring = normalizer.ring
+    for poly, _ in ring.factors(rate)[1]:
+        if normalizer.signs.oriented(poly, normalizer.context)[1] == Sign.POSITIVE:
+            continue
+        for _, coefficient in ring.grouped(poly):
+            for form in map(ring.to_linear, ring.irreducibles(coefficient)):
+                if form is not None and not normalizer.is_nonnegative(form - 1):
+                    normalizer.is_nonnegative(form)
 
 
-def _target(
-    system: System, rule: Rule, algebra: Algebra, phase: Sequence[Lin], levels: Sequence[Lin]
+def _target_and_step(
+    layout: StateLayout, rule: Rule, context: Context, new_state: Sequence[LinearForm]
 ) -> tuple[Phase, tuple[int, ...]]:
-    context = algebra.context
-    target = next(
-        (
-            p
-            for p in system.all_phases
-            if context.decide(
-                every(x for a, b in zip(phase, p, strict=True) for x in (a - b, -a + b))
-            )
-        ),
-        None,
-    )
-    if target is None or not context.decide(
-        linear.moved(system.box, dict(zip(system.levels, levels, strict=True)))
-    ):
+    values, levels = layout.split_state(new_state)
+
+    def is_target(phase: Phase) -> bool:
+        pairs = zip(values, phase, strict=True)
+        return context.decide(every(x for a, b in pairs for x in (a - b, -a + b)))
+
+    target = next(filter(is_target, layout.all_phases), None)
+    if target is None or not context.decide(layout.at_levels(layout.box, levels)):
         raise UndefinedError(f"'{rule.name}' leaves the range of the states", rule.place)
-    steps = [
-        (new - Lin.of(name)).where(context.solved)
-        for name, new in zip(system.levels, levels, strict=True)
-    ]
-    for name, step in zip(system.levels, steps, strict=True):
+    steps = []
+    for name, level in zip(layout.levels, levels, strict=True):
+        step = (level - LinearForm.of(name)).substituted(context.solved)
         if step.terms:
-            raise BeyondMethod(
-                f"'{rule.name}' moves {name} by {to_text(step.tree())}, not by a fixed step",
-                rule.place,
-            )
-    return target, tuple(step.constant for step in steps)
+            message = f"'{rule.name}' moves {name} by {to_text(step.tree())}, not by a fixed step"
+            raise BeyondMethod(message, rule.place)
+        steps.append(step.constant)
+    return target, tuple(steps)

@@ -1,4 +1,8 @@
-"""Concrete sizes, with exact solutions, against which results for every size are compared."""
+"""Particular sizes, with exact solutions, against which results for every size are compared.
+
+A *sample* is the model at one choice of sizes and random rational parameters. Its chain is built
+and solved by the code for fixed sizes, which shares nothing with the normal forms.
+"""
 
 from __future__ import annotations
 
@@ -6,23 +10,29 @@ import itertools
 import random
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cache, cached_property
-from typing import Any
 
 from flint import fmpq
 
 from ergodica.symbolic import limits
+from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.errors import InputError, LimitError, Place
 from ergodica.symbolic.every_size.system.system import System
 from ergodica.symbolic.every_size.terms.context import Point
-from ergodica.symbolic.every_size.terms.linear import Lin, every, holds_at, negation
+from ergodica.symbolic.every_size.terms.linear import LinearForm, every, holds_at, negation
 from ergodica.symbolic.markov.chain import Chain, State, describe
 from ergodica.symbolic.markov.long_run import LongRun
 from ergodica.symbolic.model import sampling
-from ergodica.symbolic.model.checked import Frozen
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.parts import Frozen
 
-_MOST = 260
-_STATES = 600
+# These bound the time that comparing takes. Each sample is solved exactly, in fractions.
+_MOST_SAMPLES = 260
+_MOST_STATES = 600
 _WITNESS_STATES = 3000  # an exact solve of these takes some seconds
+_GRID_POINTS, _GRID_WIDTH = 30_000, 12  # the sizes looked through: in all, and values of each
+_ALL_KEPT = 40  # so many of the smallest sizes are samples even if they are alike
+_LEAST_SIZES = range(-40, 400)  # where the least value of a size is looked for
+_DRAWS = 8  # of random parameters, before the model is taken to be in error
 
 
 def random_functions(names: Collection[str]) -> dict[str, Callable[..., fmpq]]:
@@ -30,7 +40,7 @@ def random_functions(names: Collection[str]) -> dict[str, Callable[..., fmpq]]:
 
     def function(name: str) -> Callable[..., fmpq]:
         @cache
-        def value(*args: Any) -> fmpq:
+        def value(*args: object) -> fmpq:
             return fmpq(random.Random(f"{name}{[str(a) for a in args]}").randint(10, 999), 101)
 
         return value
@@ -39,14 +49,18 @@ def random_functions(names: Collection[str]) -> dict[str, Callable[..., fmpq]]:
 
 
 class Sample:
-    """The model at some sizes, with random rational parameters."""
+    """The model at the sizes of `point`, with random rational parameters."""
 
-    def __init__(self, system: System, point: Point, most_states: int = _STATES) -> None:
+    def __init__(self, system: System, point: Point, most_states: int = _MOST_STATES) -> None:
         self.system = system
         self._most_states = most_states
         self.sizes = system.sizes_at(point)
         self.point = system.point_of(self.sizes)
-        self.functions = random_functions(system.theory.opaque)
+        self.functions = random_functions(system.abstract)
+
+    @property
+    def label(self) -> str:
+        return ", ".join(f"{name}={value}" for name, value in self.sizes.items())
 
     @cached_property
     def chain(self) -> Chain | None:
@@ -57,7 +71,7 @@ class Sample:
         candidates = sampling.random_models(
             model, random.Random(1), self.system.provisos, grain=101
         )
-        for candidate in itertools.islice(candidates, 8):
+        for candidate in itertools.islice(candidates, _DRAWS):
             try:
                 with limits.limits(states=self._most_states):
                     return Chain(candidate, functions=self.functions, check_where=False)
@@ -68,38 +82,39 @@ class Sample:
         return None
 
     @cached_property
-    def distribution(self) -> dict[State, Any]:
-        """Up to a factor."""
+    def distribution(self) -> dict[State, circuit.Value]:
+        """The exact long-run distribution, up to a factor."""
         assert self.chain is not None
-        found = dict.fromkeys(self.chain.states, fmpq(0))
+        found: dict[State, circuit.Value] = dict.fromkeys(self.chain.states, fmpq(0))
         for share, weights, whole in LongRun(self.chain).classes:
             for k, weight in weights.items():
                 found[self.chain.states[k]] = weight if share is None else weight * share / whole
         return found
 
 
-def small_samples(system: System, directions: Sequence[Lin], reach: int = 3) -> list[Sample]:
+def small_samples(system: System, directions: Sequence[LinearForm], reach: int = 3) -> list[Sample]:
     """Small sizes, one for each way that `directions` can lie within `reach` of 0."""
-    names, domain = system.sizes, every(system.domain.conditions)
+    names, domain = system.sizes, system.domain
     least = {}
-    known = system.domain
     for name in names:
-        least[name] = next(
-            (v for v in range(-40, 400) if known.possible(-Lin.of(name) + v)), known.witness[name]
-        )
-    width = min(12, int(30_000 ** (1 / max(len(names), 1))))
-    derived = len(system.space.order) > len(names)
+        reached = (v for v in _LEAST_SIZES if domain.possible(-LinearForm.of(name) + v))
+        least[name] = next(reached, domain.witness[name])
+    width = min(_GRID_WIDTH, int(_GRID_POINTS ** (1 / max(len(names), 1))))
+    allowed = every(domain.conditions)
+    has_floors = len(system.space.order) > len(names)  # sizes such as floor(M/2)
     found: dict[tuple[int, ...], Point] = {}
     for offsets in sorted(itertools.product(range(width), repeat=len(names)), key=sum):
         point = {name: least[name] + offset for name, offset in zip(names, offsets, strict=True)}
-        point = system.point_of(system.sizes_at(point)) if derived else point
-        if holds_at(domain, point):
+        if has_floors:
+            point = system.point_of(system.sizes_at(point))
+        if holds_at(allowed, point):
             kind = tuple([max(-reach, min(reach, d.at(point))) for d in directions])
-            found.setdefault(offsets if len(found) < 40 else kind, point)
+            found.setdefault(offsets if len(found) < _ALL_KEPT else kind, point)
     points = list(found.values())
-    if len(points) > _MOST:
-        points = points[: _MOST // 2] + random.Random(0).sample(points[_MOST // 2 :], _MOST // 2)
-    return [Sample(system, point) for point in points or [known.witness]]
+    if len(points) > _MOST_SAMPLES:
+        half = _MOST_SAMPLES // 2
+        points = points[:half] + random.Random(0).sample(points[half:], half)
+    return [Sample(system, point) for point in points or [domain.witness]]
 
 
 def at_witnesses(system: System, points: Iterable[Point]) -> list[Sample]:
@@ -109,27 +124,30 @@ def at_witnesses(system: System, points: Iterable[Point]) -> list[Sample]:
 
 
 def check_states(system: System, samples: Iterable[Sample]) -> None:
-    """The states that `where` gives, or that were inferred, must be those that are reached."""
-    left_out = system.space.point(
-        *system.assumed.conditions, negation(every(system.domain.conditions))
-    )
-    for sample in [*samples, *([Sample(system, left_out)] if left_out else [])]:
+    """Raise an `InputError` unless the system's states are just those reached in each sample.
+
+    One choice of sizes outside the domain is tried too, in case wrong states put it there.
+    """
+    outside = negation(every(system.domain.conditions))
+    samples = list(samples)
+    if left_out := system.space.point(*system.assumed.conditions, outside):
+        samples.append(Sample(system, left_out))
+    for sample in samples:
         if (chain := sample.chain) is None:
             continue
         for state in itertools.product(*chain.ranges):
             if system.has_state(state, sample.point) != (state in chain.index):
-                sizes = ", ".join(f"{name}={value}" for name, value in sample.sizes.items())
-                fact = (
-                    f"at {sizes}, {describe(system.model, state)} is "
-                    f"{'' if state in chain.index else 'not '}reached"
-                )
-                if system.model.where is not None:
-                    raise InputError(
-                        f"'where' is wrong: {fact}; correct it or add to 'assume'",
-                        system.model.where.place,
-                    )
-                raise InputError(
-                    f"the set of states could not be inferred for every size ({fact}); "
-                    "give it as where = \"...\", or exclude such sizes in 'assume'",
-                    Place(system.model.source, "states"),
-                )
+                verb = "is" if state in chain.index else "is not"
+                fact = f"at {sample.label}, {describe(system.model, state)} {verb} reached"
+                raise _wrong_states(system.model, fact)
+
+
+def _wrong_states(model: Model, fact: str) -> InputError:
+    if model.where is not None:
+        message = f"'where' is wrong: {fact}; correct it or add to 'assume'"
+        return InputError(message, model.where.place)
+    return InputError(
+        f"the set of states could not be inferred for every size ({fact}); "
+        "give it as where = \"...\", or exclude such sizes in 'assume'",
+        Place(model.source, "states"),
+    )

@@ -1,4 +1,10 @@
-"""The form that a distribution for every size takes, and its value at given sizes."""
+"""The form that a distribution for every size takes.
+
+The sizes are covered by *cases*, which may overlap. In each, one state is the *anchor*, and the
+other states are parted into *pieces*: a range of levels in one phase, with one formula for the
+probability there. A formula may mention the anchor's probability, those of other states, and the
+case's own definitions. The anchor's probability follows from the total being 1.
+"""
 
 from __future__ import annotations
 
@@ -6,18 +12,25 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Literal
 
+from ergodica.symbolic.deciding.sizes import Sizes
 from ergodica.symbolic.errors import LimitError
-from ergodica.symbolic.every_size.system.moves import Phase
+from ergodica.symbolic.every_size.system.definitions import recursive_names
+from ergodica.symbolic.every_size.system.layout import Phase
 from ergodica.symbolic.every_size.system.samples import Sample
-from ergodica.symbolic.every_size.system.system import System, recursive_names
-from ergodica.symbolic.every_size.terms.context import Point
-from ergodica.symbolic.every_size.terms.linear import Lin, between, condition_tree
-from ergodica.symbolic.every_size.witnesses import Formulas, weighted
+from ergodica.symbolic.every_size.system.system import System
+from ergodica.symbolic.every_size.terms.context import Context
+from ergodica.symbolic.every_size.terms.linear import (
+    LinearForm,
+    between,
+    condition_tree,
+    every,
+    holds_at,
+)
+from ergodica.symbolic.every_size.witnesses import ShownFormulas, weighted
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.tree import Expr, is_probability
-from ergodica.symbolic.model.checked import Definition
+from ergodica.symbolic.language.tree import Definition, Expr, is_probability
 from ergodica.symbolic.model.model import Model
 
 
@@ -26,8 +39,8 @@ class Piece:
     """`formula` is the probability of `phase` at each level from `low` to `high`, if any."""
 
     phase: Phase
-    low: Lin
-    high: Lin
+    low: LinearForm
+    high: LinearForm
     formula: Expr
 
 
@@ -42,94 +55,99 @@ class Step:
 
 @dataclass
 class Case:
-    """The distribution, as multiples of the anchor's probability, at the sizes of `literals`."""
+    """The distribution, as multiples of the anchor's probability, at the sizes of `literals`.
+
+    The deriver fills in the fields from `literals` on as it widens the case and has it proved.
+    """
 
     system: System
     anchor_phase: Phase
-    anchor_level: Lin
+    anchor_level: LinearForm
     define: dict[str, Definition]
     pieces: list[Piece]
     method: str = ""
     steps: list[Step] = field(default_factory=list)
-    literals: tuple[Lin, ...] = ()
+    literals: tuple[LinearForm, ...] = ()
     proved: bool = False
     doubt: str = ""  # why it is not proved
-    compared: list[dict[str, Any]] = field(default_factory=list)
-    witnesses: list[dict[str, Any]] = field(default_factory=list)  # of the proof, compared too
+    compared: list[Sizes] = field(default_factory=list)  # where it equals the exact solve
+    witnesses: list[Sizes] = field(default_factory=list)  # of the proof, compared too
 
     @property
     def level(self) -> str:
         return self.system.levels[0]
 
+    @property
+    def context(self) -> Context:
+        """The sizes that the case is about."""
+        return self.system.domain.also(*self.literals)
+
     @cached_property
     def anchor(self) -> Expr:
-        return self.system.probability(
-            self.anchor_phase, self.system.space.written(self.anchor_level)
-        )
+        level = self.system.space.written(self.anchor_level)
+        return self.system.probability(self.anchor_phase, level)
 
     @property
     def parts(self) -> list[Piece]:
         """The pieces and the anchor."""
-        return [
-            Piece(self.anchor_phase, self.anchor_level, self.anchor_level, self.anchor),
-            *self.pieces,
-        ]
+        level = self.anchor_level
+        return [Piece(self.anchor_phase, level, level, self.anchor), *self.pieces]
 
     def region(self, piece: Piece) -> Expr:
         return region(self.system, piece.phase, piece.low, piece.high)
 
     def left(self, piece: Piece) -> Expr:
-        single = piece.low == piece.high
-        return self.system.probability(
-            piece.phase, self.system.space.written(piece.low if single else Lin.of(self.level))
-        )
+        """The `P[...]` that the formula of `piece` gives."""
+        level = piece.low if piece.low == piece.high else LinearForm.of(self.level)
+        return self.system.probability(piece.phase, self.system.space.written(level))
 
     def uses_others(self, piece: Piece) -> bool:
+        """Whether the formula of `piece` mentions a probability other than the anchor's."""
         return any(is_probability(node) and node != self.anchor for node in piece.formula.walk())
 
     @cached_property
     def recursive(self) -> list[str]:
         return recursive_names(self.define)
 
-    def form(self, piece: Piece) -> str:
-        closed = not self.uses_others(piece) and not tree.free_names(piece.formula) & set(
-            self.recursive
-        )
-        return "closed" if closed else "recursive"
+    def form(self, piece: Piece) -> Literal["closed", "recursive"]:
+        if self.uses_others(piece) or tree.free_names(piece.formula).intersection(self.recursive):
+            return "recursive"
+        return "closed"
 
     def weighted(self, expr: Expr) -> Expr:
         return weighted(expr, self.anchor)
 
     @cached_property
-    def formulas(self) -> Formulas:
+    def formulas(self) -> ShownFormulas:
+        """The result as it is shown, ready to be compared with a chain."""
         pieces = [(self.region(piece), piece.formula) for piece in self.parts]
-        return Formulas(self.system.model, self.define, self.anchor, pieces)
+        return ShownFormulas(self.system.model, self.define, self.anchor, pieces)
 
     @property
     def model(self) -> Model:
         """With the case's definitions, and `WEIGHT` in place of P."""
         return self.formulas.model
 
-    def states_at(self, point: Point) -> list[tuple[Phase, int]]:
-        return [
-            (p.phase, n) for p in self.parts for n in range(p.low.at(point), p.high.at(point) + 1)
-        ]
-
     def matches(self, sample: Sample) -> bool:
         """Whether the pieces cover each state once, and give the exact solution."""
         assert sample.chain is not None
-        levels = map(self.system.split_state, sample.chain.states)
-        if sorted(self.states_at(sample.point)) != sorted((p, n) for p, (n,) in levels):
+        point, chain = sample.point, sample.chain
+        covered = [
+            (piece.phase, (level,))
+            for piece in self.parts
+            for level in range(piece.low.at(point), piece.high.at(point) + 1)
+        ]
+        if sorted(covered) != sorted(map(self.system.split_state, chain.states)):
             return False
         with suppress(LimitError):
-            return not self.formulas.against(sample.chain, sample.distribution)
+            return not self.formulas.against(chain, sample.distribution)
         return False
 
 
-def region(system: System, phase: Phase, low: Lin, high: Lin) -> Expr:
-    levels = condition_tree(
-        between(low, Lin.of(system.levels[0]), high), system.levels, system.space.written
-    )
+def region(system: System, phase: Phase, low: LinearForm, high: LinearForm) -> Expr:
+    """The condition on the state that it is in `phase`, at a level from `low` to `high`."""
+    bounds = between(low, LinearForm.of(system.levels[0]), high)
+    levels = condition_tree(bounds, system.levels, system.space.written)
     return tree.both(*system.phase_condition(phase), levels)
 
 
@@ -141,6 +159,6 @@ class GeneralSolution:
     cases: Sequence[Case]
     gaps: Sequence[tuple[Expr, str]] = ()
 
-    def case_at(self, sizes: Mapping[str, Any]) -> Case | None:
+    def case_at(self, sizes: Mapping[str, int | tuple[int, ...]]) -> Case | None:
         point = self.system.point_of(sizes)
-        return next((c for c in self.cases if all(x.at(point) >= 0 for x in c.literals)), None)
+        return next((c for c in self.cases if holds_at(every(c.literals), point)), None)

@@ -1,4 +1,18 @@
-"""Integer linear forms, and conditions made of them. As a condition, a form means `form >= 0`."""
+"""Linear forms in the integers of a model, and conditions made of them.
+
+The *integers* are the sizes, the levels of the state, and the indices of sums and products. A
+*linear form* is a whole constant plus whole multiples of them, such as `K - n - 1`. Used as a
+condition, a form means `form >= 0`, and is then called a *literal*. Because the values are whole,
+one kind of literal is enough: `n < K` is `K - n - 1 >= 0`, and an equality is two literals. A
+*condition* is a literal, or an `and` or `or` of conditions.
+
+>>> n, K = LinearForm.of("n"), LinearForm.of("K")
+>>> below = K - n - 1
+>>> holds_at(below, {"n": 2, "K": 3}), holds_at(~below, {"n": 2, "K": 3})
+(True, False)
+>>> below.root("n")
+1*K + -1
+"""
 
 from __future__ import annotations
 
@@ -14,8 +28,12 @@ from ergodica.symbolic.language.parser import parse
 from ergodica.symbolic.language.tree import Expr
 
 
-class Lin:
-    """`constant` plus each name times its coefficient. A name may be `S[1]` or `floor(M/2)`."""
+class LinearForm:
+    """`constant` plus each name of `terms` times its coefficient. Forms are never changed.
+
+    The terms are sorted and none has the coefficient 0, so equal forms compare equal, and a form
+    without terms is a constant. A name may be the text of an expression: `S[1]` or `floor(M/2)`.
+    """
 
     __slots__ = ("_hash", "constant", "terms")
 
@@ -25,14 +43,13 @@ class Lin:
         self._hash = hash((constant, self.terms))
 
     @staticmethod
-    def of(name: str) -> Lin:
-        return Lin(0, [(name, 1)])
+    def of(name: str) -> LinearForm:
+        return LinearForm(0, [(name, 1)])
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Lin) and (self.constant, self.terms) == (
-            other.constant,
-            other.terms,
-        )
+        if not isinstance(other, LinearForm):
+            return False
+        return self.constant == other.constant and self.terms == other.terms
 
     def __hash__(self) -> int:
         return self._hash
@@ -40,28 +57,29 @@ class Lin:
     def __repr__(self) -> str:
         return " + ".join([*(f"{c}*{name}" for name, c in self.terms), str(self.constant)])
 
-    def __add__(self, other: Lin | int) -> Lin:
+    def __add__(self, other: LinearForm | int) -> LinearForm:
         if isinstance(other, int):
-            return Lin(self.constant + other, self.terms)
+            return LinearForm(self.constant + other, self.terms)
         terms = dict(self.terms)
         for name, c in other.terms:
             terms[name] = terms.get(name, 0) + c
-        return Lin(self.constant + other.constant, terms.items())
+        return LinearForm(self.constant + other.constant, terms.items())
 
-    def __mul__(self, factor: int) -> Lin:
-        return Lin(self.constant * factor, [(name, c * factor) for name, c in self.terms])
+    def __mul__(self, factor: int) -> LinearForm:
+        return LinearForm(self.constant * factor, [(name, c * factor) for name, c in self.terms])
 
-    def __neg__(self) -> Lin:
+    def __neg__(self) -> LinearForm:
         return self * -1
 
-    def __sub__(self, other: Lin | int) -> Lin:
+    def __sub__(self, other: LinearForm | int) -> LinearForm:
         return self + -other
 
-    def __invert__(self) -> Lin:
-        """The opposite condition."""
+    def __invert__(self) -> LinearForm:
+        """The opposite literal: a whole number that is not `>= 0` is `<= -1`."""
         return -self - 1
 
     def __getitem__(self, name: str) -> int:
+        """The coefficient of `name`, which is 0 if it does not occur."""
         return dict(self.terms).get(name, 0)
 
     @property
@@ -69,50 +87,61 @@ class Lin:
         return [name for name, _ in self.terms]
 
     @property
-    def direction(self) -> Lin:
-        """Without the constant, and up to sign."""
-        return Lin(0, self.terms) * (-1 if self.terms and self.terms[0][1] < 0 else 1)
+    def direction(self) -> LinearForm:
+        """The form without its constant, negated if need be to make its first term positive."""
+        return LinearForm(0, self.terms) * (-1 if self.terms and self.terms[0][1] < 0 else 1)
 
     def at(self, point: Mapping[str, int]) -> int:
         return self.constant + sum([c * point[name] for name, c in self.terms])
 
-    def where(self, values: Mapping[str, Lin]) -> Lin:
+    def substituted(self, values: Mapping[str, LinearForm]) -> LinearForm:
+        """The form with the names in `values` replaced, all at once."""
         if not any(name in values for name, _ in self.terms):
             return self
-        result = Lin(self.constant, [term for term in self.terms if term[0] not in values])
+        result = LinearForm(self.constant, [term for term in self.terms if term[0] not in values])
         for name, c in self.terms:
             if name in values:
                 result += values[name] * c
         return result
 
-    def tightened(self) -> Lin:
-        """The same condition on integers, with coprime coefficients."""
+    def tightened(self) -> LinearForm:
+        """The same literal with coprime coefficients: `2*n - 3 >= 0` becomes `n - 2 >= 0`."""
         common = math.gcd(*[c for _, c in self.terms])
         if common <= 1:
             return self
-        return Lin(self.constant // common, [(name, c // common) for name, c in self.terms])
+        return LinearForm(self.constant // common, [(name, c // common) for name, c in self.terms])
 
-    def root(self, name: str) -> Lin:
-        """The value of `name` that makes this 0; its coefficient must be 1 or -1."""
-        return Lin.of(name) - self * self[name]
+    def root(self, name: str) -> LinearForm:
+        """The value of `name` that makes the form 0. Its coefficient must be 1 or -1."""
+        return LinearForm.of(name) - self * self[name]
+
+    def threshold(self, name: str) -> LinearForm:
+        """The t such that the literal has one truth for `name < t` and the other from t on.
+
+        The coefficient of `name` must be 1 or -1.
+        """
+        return (self if self[name] > 0 else ~self).root(name)
 
     def tree(self, order: Sequence[str] = ()) -> Expr:
-        """Positive terms first, each group in `order`, with names outside it leading."""
+        """The form as a tree: positive terms first, each group in `order` after any other names."""
         rank = {name: k for k, name in enumerate(order)}
         terms = sorted(self.terms, key=lambda term: (term[1] < 0, rank.get(term[0], -1)))
         parts = [scaled(c, name_tree(name)) for name, c in terms]
-        leads = self.constant > 0 and bool(terms) and terms[0][1] < 0
-        parts.insert(0 if leads else len(parts), tree.num(self.constant))
+        constant_leads = self.constant > 0 and bool(terms) and terms[0][1] < 0
+        parts.insert(0 if constant_leads else len(parts), tree.num(self.constant))
         return tree.add(*parts)
 
 
 def name_tree(name: str) -> Expr:
+    """The tree of a name in a linear form, which may be the text of an expression."""
     return parse(name) if name.endswith(("]", ")")) else tree.name(name)
 
 
 @dataclass(frozen=True)
 class Junction:
-    every: bool  # `and` if true, `or` if false
+    """The `and` of `parts` if `every` is true, and else their `or`. An empty `or` is false."""
+
+    every: bool
     parts: tuple[Condition, ...]
 
     @cached_property
@@ -127,7 +156,7 @@ class Junction:
         return frozenset(name for part in self.parts for name in part.names)
 
 
-Condition: TypeAlias = Lin | Junction
+Condition: TypeAlias = LinearForm | Junction
 
 
 def every(parts: Iterable[Condition]) -> Junction:
@@ -138,30 +167,38 @@ def some(parts: Iterable[Condition]) -> Junction:
     return Junction(False, tuple(parts))
 
 
-def between(low: Lin, value: Lin, high: Lin) -> tuple[Lin, Lin]:
+def between(low: LinearForm, value: LinearForm, high: LinearForm) -> tuple[LinearForm, LinearForm]:
+    """The two literals that say `low <= value <= high`."""
     return value - low, high - value
 
 
+def inequality(gap: LinearForm, op: str) -> LinearForm:
+    """The literal that says `gap op 0`, where `op` is `<`, `<=`, `>` or `>=`."""
+    return {">=": gap, ">": gap - 1, "<=": -gap, "<": -gap - 1}[op]
+
+
 def negation(condition: Condition) -> Condition:
-    if isinstance(condition, Lin):
+    if isinstance(condition, LinearForm):
         return ~condition
     return Junction(not condition.every, tuple(map(negation, condition.parts)))
 
 
-def moved(condition: Condition, values: Mapping[str, Lin]) -> Condition:
-    if isinstance(condition, Lin):
-        return condition.where(values)
-    return Junction(condition.every, tuple([moved(part, values) for part in condition.parts]))
+def substituted(condition: Condition, values: Mapping[str, LinearForm]) -> Condition:
+    if isinstance(condition, LinearForm):
+        return condition.substituted(values)
+    return Junction(condition.every, tuple([substituted(part, values) for part in condition.parts]))
 
 
 def holds_at(condition: Condition, point: Mapping[str, int]) -> bool:
-    if isinstance(condition, Lin):
+    if isinstance(condition, LinearForm):
         return condition.at(point) >= 0
-    return (all if condition.every else any)(holds_at(part, point) for part in condition.parts)
+    truths = (holds_at(part, point) for part in condition.parts)
+    return all(truths) if condition.every else any(truths)
 
 
-def literals_of(condition: Condition) -> Iterator[Lin]:
-    if isinstance(condition, Lin):
+def literals_of(condition: Condition) -> Iterator[LinearForm]:
+    """Every literal that occurs in `condition`, under an `or` too."""
+    if isinstance(condition, LinearForm):
         yield condition
     else:
         for part in condition.parts:
@@ -169,7 +206,8 @@ def literals_of(condition: Condition) -> Iterator[Lin]:
 
 
 def conjuncts(condition: Condition) -> Iterator[Condition]:
-    if isinstance(condition, Lin) or not (condition.every or len(condition.parts) == 1):
+    """Conditions, each a literal or an `or`, whose `and` is `condition`."""
+    if isinstance(condition, LinearForm) or not (condition.every or len(condition.parts) == 1):
         yield condition
     else:
         for part in condition.parts:
@@ -177,9 +215,12 @@ def conjuncts(condition: Condition) -> Iterator[Condition]:
 
 
 def condition_tree(
-    literals: Iterable[Lin], variables: Sequence[str], write: Callable[[Lin], Expr]
+    literals: Iterable[LinearForm], variables: Sequence[str], write: Callable[[LinearForm], Expr]
 ) -> Expr:
-    """A conjunction as a paper would write it: `1 <= n <= N and N <= Y`."""
+    """The `and` of `literals` as a paper would write it: `1 <= n <= N and N <= Y`.
+
+    The bounds on each of `variables` are gathered around it, and the other literals follow.
+    """
     rest = list(dict.fromkeys(literals))
     parts: list[Expr] = []
     for name in reversed(variables):
@@ -199,15 +240,16 @@ def condition_tree(
         literal = rest.pop(0)
         equal = -literal in rest
         rest = [x for x in rest if x != -literal]
-        parts.append(_relation(literal, equal, write))
+        parts.append(_comparison(literal, equal, write))
     return tree.both(*parts)
 
 
-def _relation(literal: Lin, equal: bool, write: Callable[[Lin], Expr]) -> Expr:
+def _comparison(literal: LinearForm, equal: bool, write: Callable[[LinearForm], Expr]) -> Expr:
+    """`literal >= 0`, or `literal == 0`, with each name on the side where it is positive."""
     if equal and sum(c > 0 for _, c in literal.terms) != 1:
         literal = -literal
-    plus = Lin(0, [(name, c) for name, c in literal.terms if c > 0])
-    minus = Lin(0, [(name, -c) for name, c in literal.terms if c < 0])
+    plus = LinearForm(0, [(name, c) for name, c in literal.terms if c > 0])
+    minus = LinearForm(0, [(name, -c) for name, c in literal.terms if c < 0])
     if equal or not minus.terms or (len(plus.terms) == 1 and literal.constant < -1):
         return tree.compare(write(plus), "==" if equal else ">=", write(minus - literal.constant))
     if literal.constant == -1 and plus.terms:

@@ -1,100 +1,161 @@
-"""A normal form written back as a tree, as a person would write it."""
+"""A normal form written back as a tree, as a person would write it.
+
+The value is factored, and each factor is turned so that it is positive: `K - n`, not `n - K`.
+Powers of one base are joined, so that the atoms `rho` and `rho^n` give `rho^(n + 1)`. Factors next
+to a running product are absorbed into it, so that `n*factorial(n - 1)` gives `factorial(n)`. Bases
+with one exponent are gathered, as in `(lambda/mu)^n`, and the factors are put in a customary order.
+
+The tree has the same value as the normal form throughout the context. Proofs depend on that: they
+substitute for an index by writing a value out and evaluating the tree again. A running product
+other than the factorial is written `#3(x)`, which only the same normalizer can read back. A running
+sum is written `#sum`, and an attempt to read that back raises `BeyondMethod`.
+"""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import math
+from collections.abc import Sequence
+from enum import IntEnum, auto
 
 from flint import fmpq
 
 from ergodica.symbolic.algebra.quotients import Quotient
 from ergodica.symbolic.errors import InputError
-from ergodica.symbolic.every_size.terms.atoms import Atom, Poly
-from ergodica.symbolic.every_size.terms.linear import Lin
+from ergodica.symbolic.every_size.terms.algebra import TermAlgebra
+from ergodica.symbolic.every_size.terms.atoms import (
+    Atom,
+    Factors,
+    IntegerAtom,
+    OpaqueAtom,
+    ParameterAtom,
+    Poly,
+    PowerAtom,
+    ProductAtom,
+    RecursiveAtom,
+    Sign,
+    SumAtom,
+    VerbatimAtom,
+)
+from ergodica.symbolic.every_size.terms.linear import LinearForm
+from ergodica.symbolic.every_size.terms.running import FACTORIAL, RunningProducts
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
 
-if TYPE_CHECKING:
-    from ergodica.symbolic.every_size.terms.algebra import Algebra
 
-_PLACE = {"integer": 0, "parameter": 2, "call": 3, "recursive": 3, "product": 4, "sum": 5}
+class _Order(IntEnum):
+    """Where a factor stands in a product, from left to right."""
+
+    INTEGER = auto()
+    LINEAR_FORM = auto()
+    PARAMETER = auto()
+    POLYNOMIAL = auto()
+    CALL = auto()
+    SYMBOLIC_POWER = auto()
+    PRODUCT = auto()
+    SUM = auto()
+
+
+_ORDER_OF_ATOMS: dict[type[Atom], _Order] = {
+    IntegerAtom: _Order.INTEGER,
+    ParameterAtom: _Order.PARAMETER,
+    OpaqueAtom: _Order.CALL,
+    RecursiveAtom: _Order.CALL,
+    PowerAtom: _Order.CALL,  # as the base of another power
+    ProductAtom: _Order.PRODUCT,
+    SumAtom: _Order.SUM,
+    VerbatimAtom: _Order.SUM,
+}
 
 
 class _Monomial:
-    """A rational content, bases with linear exponents, and running products with theirs."""
+    """A rational `content`, times `bases` to linear exponents, times powers of running products."""
 
     def __init__(self, content: fmpq) -> None:
         self.content = content
-        self.bases: dict[str, tuple[Poly, Lin]] = {}
-        self.running: dict[tuple[int, Lin], int] = {}
+        self.bases: dict[str, tuple[Poly, LinearForm]] = {}  # by the text of the base
+        self.running: dict[tuple[int, LinearForm], int] = {}  # by family and argument
 
-    def times(self, base: Poly, exponent: Lin) -> None:
-        key = str(base)
-        self.bases[key] = base, self.exponent(base) + exponent
+    def times(self, base: Poly, exponent: LinearForm) -> None:
+        self.bases[str(base)] = base, self.exponent(base) + exponent
 
-    def exponent(self, base: Poly) -> Lin:
-        return self.bases.get(str(base), (base, Lin()))[1]
+    def exponent(self, base: Poly) -> LinearForm:
+        return self.bases.get(str(base), (base, LinearForm()))[1]
+
+    def contains(self, factors: Factors) -> bool:
+        """Whether each of `factors` is here, to at least its power and on its side of the line.
+
+        A lone factor does not count if it has a symbolic exponent, which it reads better under.
+        """
+        exponents = [(self.exponent(poly), k) for poly, k in factors]
+        if len(factors) == 1 and exponents[0][0].terms:
+            return False
+        return all(exponent.constant * k >= k * k for exponent, k in exponents)
 
 
 class TermWriter:
-    def __init__(self, algebra: Algebra) -> None:
-        self.algebra = algebra
-        self.ring = algebra.ring
+    """Writes the values of one algebra. `symbols` are the parameters, in the model's order."""
 
-    def linear(self, form: Lin) -> Expr:
-        return self.algebra.context.space.written(form)
+    def __init__(
+        self, algebra: TermAlgebra, running: RunningProducts, symbols: Sequence[str]
+    ) -> None:
+        self._algebra = algebra
+        self._ring = algebra.ring
+        self._running = running
+        self._symbols = symbols
 
-    def _oriented(self, poly: Poly) -> int:
-        orientation, sign = self.algebra.signs.oriented(poly, self.algebra.context)
-        return orientation if sign else -1 if all(c < 0 for c in poly.coeffs()) else 1
-
-    def _factors(self, value: Quotient) -> tuple[fmpq, list[tuple[Poly, int]]]:
-        content, factors = self.ring.factors(value)
-        turns = [self._oriented(poly) for poly, _ in factors]
-        for turn, (_, power) in zip(turns, factors, strict=True):
-            content *= turn ** abs(power)
-        return content, [
-            (poly * turn, power) for turn, (poly, power) in zip(turns, factors, strict=True)
-        ]
-
-    def _single(self, poly: Poly) -> Atom | None:
-        atoms = self.ring.atoms_in(poly) if len(poly) == 1 else []
-        return atoms[0] if len(atoms) == 1 and poly == atoms[0].value.top else None
+    def linear(self, form: LinearForm) -> Expr:
+        return self._algebra.context.space.written(form)
 
     def tree(self, value: Quotient) -> Expr:
         if value.top.is_zero():
             return tree.ZERO
-        if value.bottom.is_one() and (form := self.ring.to_linear(value.top)) is not None:
+        if value.bottom.is_one() and (form := self._ring.to_linear(value.top)) is not None:
             return self.linear(form)
-        content, factors = self._factors(value)
+        content, factors = self._oriented_factors(value)
         monomial = _Monomial(content)
         for poly, power in factors:
-            atom = self._single(poly)
-            if atom and atom.kind == "power":
-                monomial.times(atom.data[0], Lin.of(atom.data[1]) * power)
-            elif atom and atom.kind == "product":
-                monomial.running[atom.data] = power
-            else:
-                monomial.times(poly, Lin(power))
-        while self._absorbed(monomial):
+            match self._as_atom(poly):
+                case PowerAtom(base=base, exponent=exponent):
+                    monomial.times(base, LinearForm.of(exponent) * power)
+                case ProductAtom(family=family, argument=argument):
+                    monomial.running[family, argument] = power
+                case _:
+                    monomial.times(poly, LinearForm(power))
+        while self._absorb_one(monomial):
             pass
         return self._written(monomial)
 
-    def _absorbed(self, monomial: _Monomial) -> bool:
-        """Make one step such as `n*factorial(n - 1)` to `factorial(n)`."""
+    def _oriented_factors(self, value: Quotient) -> tuple[fmpq, Factors]:
+        """As `Ring.factors`, with a factor negated if it is negative or has only minus signs."""
+        content, factors = self._ring.factors(value)
+        turned = []
+        for poly, power in factors:
+            orientation, sign = self._algebra.signs.oriented(poly, self._algebra.context)
+            if sign == Sign.UNKNOWN and all(c < 0 for c in poly.coeffs()):
+                orientation = -1
+            content *= orientation ** abs(power)
+            turned.append((poly * orientation, power))
+        return content, turned
+
+    def _as_atom(self, poly: Poly) -> Atom | None:
+        atoms = self._ring.atoms_in(poly) if len(poly) == 1 else []
+        return atoms[0] if len(atoms) == 1 and poly == atoms[0].value.top else None
+
+    def _absorb_one(self, monomial: _Monomial) -> bool:
+        """Turn one G(x) f(x + 1) into G(x + 1), or one G(x)/f(x) into G(x - 1), if there is one."""
         for (number, argument), power in list(monomial.running.items()):
-            for step in (1, -1):
+            for step, index in ((1, argument + 1), (-1, argument)):
                 try:
-                    factor = self.algebra.products.factor(number, argument + (step > 0))
+                    factor = self._running.factor(number, index)
                 except InputError:
                     continue
-                if factor.top.is_constant() or not self.algebra.products.can_peel(factor):
+                if factor.top.is_constant() or not self._running.can_peel(factor):
                     continue
-                content, parts = self._factors(factor)
+                content, parts = self._oriented_factors(factor)
                 needed = [(poly, k * power * step) for poly, k in parts]
-                have = [(monomial.exponent(poly), k) for poly, k in needed]
-                if all(e.constant * k >= k * k and (len(have) > 1 or not e.terms) for e, k in have):
+                if monomial.contains(needed):
                     for poly, k in needed:
-                        monomial.times(poly, Lin(-k))
+                        monomial.times(poly, LinearForm(-k))
                     monomial.content /= content ** (power * step)
                     del monomial.running[number, argument]
                     target = number, argument + step
@@ -103,59 +164,62 @@ class TermWriter:
                     return True
         return False
 
-    def _base(self, poly: Poly) -> tuple[float, Expr]:
-        """A factor, and its place in a product."""
+    def _base(self, poly: Poly) -> tuple[_Order, Expr]:
+        """The place of an irreducible factor in a product, and its tree."""
+        ring = self._ring
         if poly.is_constant():
-            return 0, tree.num(int(poly.leading_coefficient()))
-        if atom := self._single(poly):
-            return _PLACE.get(atom.kind, 3), atom.tree
-        if (form := self.ring.to_linear(poly)) is not None:
-            return 0.5, self.linear(form)
-        symbols = self.algebra.theory.model.symbols
+            return _Order.INTEGER, tree.num(int(poly.leading_coefficient()))
+        if atom := self._as_atom(poly):
+            return _ORDER_OF_ATOMS[type(atom)], atom.tree
+        if (form := ring.to_linear(poly)) is not None:
+            return _Order.LINEAR_FORM, self.linear(form)
 
-        def place(powers: dict[Atom, int]) -> list[int]:
-            return sorted(symbols.index(a.data) if a.kind == "parameter" else 999 for a in powers)
+        def rank(atom: Atom) -> float:
+            return self._symbols.index(atom.symbol) if isinstance(atom, ParameterAtom) else math.inf
 
-        groups = sorted(self.ring.grouped(poly), key=lambda group: place(group[0]))
+        groups = sorted(ring.grouped(poly), key=lambda group: sorted(map(rank, group[0])))
         if len(groups) == 1:
-            groups = [(powers, self.ring.polys.constant(c)) for powers, c in self.ring.terms(poly)]
-        terms = [
-            self.tree(self.ring.of(part * self.ring.monomial(powers))) for powers, part in groups
-        ]
+            groups = [(powers, ring.polys.constant(c)) for powers, c in ring.terms(poly)]
+        terms = [self.tree(ring.of(part * ring.monomial(powers))) for powers, part in groups]
         terms.sort(key=lambda term: term.op == "neg")
-        has_sum = any(atom.kind == "sum" for atom in self.ring.atoms_in(poly))
-        return 5 if has_sum else 2.5, tree.add(*terms)
+        has_sum = any(isinstance(atom, SumAtom | VerbatimAtom) for atom in ring.atoms_in(poly))
+        return _Order.SUM if has_sum else _Order.POLYNOMIAL, tree.add(*terms)
 
     def _written(self, monomial: _Monomial) -> Expr:
-        sides: tuple[list[tuple[float, Expr]], ...] = ([], [])
-        shared: dict[Lin, tuple[list[Expr], list[Expr]]] = {}
+        above = [(_Order.INTEGER, tree.num(abs(int(monomial.content.p))))]
+        below = [(_Order.INTEGER, tree.num(int(monomial.content.q)))]
+
+        def put(order: _Order, base: Expr, power: int) -> None:
+            side = below if power < 0 else above
+            side.append((order, tree.power(base, tree.num(abs(power)))))
+
+        # For each symbolic exponent, the bases that have it and those that have its negative.
+        shared: dict[LinearForm, tuple[list[Expr], list[Expr]]] = {}
         for poly, exponent in monomial.bases.values():
-            if exponent == Lin():
+            if exponent == LinearForm():
                 continue
-            place, base = self._base(poly)
+            order, base = self._base(poly)
             if not exponent.terms:
-                power = tree.power(base, tree.num(abs(exponent.constant)))
-                sides[exponent.constant < 0].append((place, power))
-                continue
-            below = self._mostly_negative(exponent)
-            shared.setdefault(-exponent if below else exponent, ([], []))[below].append(base)
+                put(order, base, exponent.constant)
+            elif self._mostly_negative(exponent):
+                shared.setdefault(-exponent, ([], []))[1].append(base)
+            else:
+                shared.setdefault(exponent, ([], []))[0].append(base)
         for exponent, (tops, bottoms) in shared.items():
             base = tree.div(tree.mul(*tops), tree.mul(*bottoms)) if tops else tree.mul(*bottoms)
-            sides[not tops].append((3.5, tree.power(base, self.linear(exponent))))
-        for (number, argument), k in monomial.running.items():
-            running = tree.call(f"#{number}" if number else "factorial", self.linear(argument))
-            sides[k < 0].append((4, tree.power(running, tree.num(abs(k)))))
-        content = monomial.content
+            put(_Order.SYMBOLIC_POWER, tree.power(base, self.linear(exponent)), 1 if tops else -1)
+        for (number, argument), power in monomial.running.items():
+            name = "factorial" if number == FACTORIAL else f"#{number}"
+            put(_Order.PRODUCT, tree.call(name, self.linear(argument)), power)
         top, bottom = (
-            tree.mul(
-                tree.num(abs(int(number))), *(expr for _, expr in sorted(side, key=lambda f: f[0]))
-            )
-            for number, side in zip((content.p, content.q), sides, strict=True)
+            tree.mul(*(factor for _, factor in sorted(side, key=lambda item: item[0])))
+            for side in (above, below)
         )
-        return tree.neg(tree.div(top, bottom)) if content < 0 else tree.div(top, bottom)
+        return tree.neg(tree.div(top, bottom)) if monomial.content < 0 else tree.div(top, bottom)
 
-    def _mostly_negative(self, exponent: Lin) -> bool:
-        context, bare = self.algebra.context, Lin(0, exponent.terms)
-        if context.implies(bare + 2) or context.implies(-bare + 2):
-            return not context.implies(bare + 2)
-        return all(c < 0 for _, c in exponent.terms)
+    def _mostly_negative(self, exponent: LinearForm) -> bool:
+        """Whether a power reads better below the line. This is a matter of looks only."""
+        context, moving = self._algebra.context, LinearForm(0, exponent.terms)
+        if context.implies(moving + 2):
+            return False
+        return context.implies(-moving + 2) or all(c < 0 for _, c in exponent.terms)

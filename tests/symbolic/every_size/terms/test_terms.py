@@ -16,10 +16,10 @@ from support.soak_models import mentions, put
 import ergodica as eg
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.every_size.terms import linear
-from ergodica.symbolic.every_size.terms.algebra import Algebra, Theory
 from ergodica.symbolic.every_size.terms.atoms import Sign
-from ergodica.symbolic.every_size.terms.context import Context, Space, cases
-from ergodica.symbolic.every_size.terms.linear import Lin, every, some
+from ergodica.symbolic.every_size.terms.context import Context, IntegerSpace, cases
+from ergodica.symbolic.every_size.terms.linear import LinearForm, every, some
+from ergodica.symbolic.every_size.terms.normalizer import Meanings, Normalizer
 from ergodica.symbolic.language.parser import parse
 from ergodica.symbolic.language.printers.text import to_text
 
@@ -39,7 +39,7 @@ def at(form, point):
 
 
 def holds(condition, point):
-    if isinstance(condition, Lin):
+    if isinstance(condition, LinearForm):
         return at(condition, point) >= 0
     return (all if condition.every else any)(holds(part, point) for part in condition.parts)
 
@@ -51,7 +51,7 @@ def inside(context, point):
 # Linear forms, conditions and cases
 
 forms = st.builds(
-    lambda constant, *cs: Lin(constant, zip(INTEGERS, cs, strict=True)),
+    lambda constant, *cs: LinearForm(constant, zip(INTEGERS, cs, strict=True)),
     st.integers(-4, 4),
     *[st.sampled_from([0, 0, 1, -1, 2, -2, 3])] * 3,
 )
@@ -63,18 +63,22 @@ conditions = st.recursive(
     max_leaves=4,
 )
 # In a box, brute force sees every point that z3 does.
-BOX = [x for name in INTEGERS for x in linear.between(Lin(-2), Lin.of(name), Lin(2))]
+BOX = [
+    x
+    for name in INTEGERS
+    for x in linear.between(LinearForm(-2), LinearForm.of(name), LinearForm(2))
+]
 IN_BOX = points(values=range(-2, 3))
 
 
 def boxed(*more):
-    context = Context(Space(SIZES), [*BOX, *more])
+    context = Context(IntegerSpace(SIZES), [*BOX, *more])
     return context, [point for point in IN_BOX if all(holds(c, point) for c in more)]
 
 
 @given(forms, forms, st.integers(-3, 3))
 def test_linear_forms_compute_as_their_values_do(a, b, c):
-    made = [a + b, a - b, a * c, a + c, a.where({"K": b})]
+    made = [a + b, a - b, a * c, a + c, a.substituted({"K": b})]
     text = to_text(a.tree(SIZES))
     for point in IN_BOX[::3]:
         x, y = at(a, point), at(b, point)
@@ -90,7 +94,7 @@ def test_linear_forms_compute_as_their_values_do(a, b, c):
 
 @given(conditions, forms)
 def test_conditions_keep_their_meaning_when_negated_moved_or_taken_apart(condition, form):
-    opposite, moved = linear.negation(condition), linear.moved(condition, {"n": form})
+    opposite, moved = linear.negation(condition), linear.substituted(condition, {"n": form})
     for point in IN_BOX[::3]:
         truth = holds(condition, point)
         assert linear.holds_at(condition, point) == truth != holds(opposite, point)
@@ -130,7 +134,7 @@ def test_cases_part_the_context_and_each_has_one_answer(known, asked):
 
 @dataclass
 class Said:
-    """What the algebra says of an expression in one case."""
+    """What the normalizer says of an expression in one case."""
 
     zero: bool
     above: Sign  # of the expression
@@ -139,34 +143,34 @@ class Said:
 
 
 def said_by_cases(text, assume, facts):
-    """Each case, with what is said there; None where the algebra gives up."""
+    """Each case, with what is said there; None where the normalizer gives up."""
     model = eg.Model(
         sizes=dict.fromkeys(SIZES, 1),
         parameters={"lambda": 1, "mu": 2},
         states={"variables": {"n": "0..K"}, "initial": {"n": 0}},
         transitions={"up": {"when": "n < K", "to": {"n": "n + 1"}, "rate": "lambda"}},
     )
-    sizes = {name: Lin.of(name) for name in SIZES}
-    theory = Theory(model, sizes, model.scope.definitions, facts=tuple(map(parse, facts)))
+    sizes = {name: LinearForm.of(name) for name in SIZES}
+    meanings = Meanings(model, sizes, model.scope.definitions, facts=tuple(map(parse, facts)))
     condition, expr = parse(assume), parse(text)
 
     def work(part):
-        algebra = Algebra(theory, part, trusting=False)
-        if not algebra.truth(condition):
+        normalizer = Normalizer(meanings, part, trusting=False)
+        if not normalizer.truth(condition):
             return None
         try:
-            result = algebra.value(expr)
-            form = algebra.quotient(result)
-            signs = algebra.sign(result), algebra.signs.of(-form, part)
-            return Said(form.top.is_zero(), *signs, to_text(algebra.writer.tree(form)))
+            result = normalizer.value(expr)
+            form = normalizer.quotient(result)
+            signs = normalizer.sign(result), normalizer.signs.of(-form, part)
+            return Said(form.top.is_zero(), *signs, to_text(normalizer.writer.tree(form)))
         except InputError:
             return None
 
-    return list(cases(Context(Space(SIZES), []), work))
+    return list(cases(Context(IntegerSpace(SIZES), []), work))
 
 
 def check(text, assume="1", facts=()):
-    """Holds all that the algebra says against plain values, and counts what was said."""
+    """Holds all that the normalizer says against plain values, and counts what was said."""
     found = said_by_cases(text, assume, facts)
     tally = Counter()
     for point in points([name for name in INTEGERS if mentions(f"{text} {assume}", name)]):
@@ -237,7 +241,7 @@ def test_near_misses_of_those_do_not_cancel(slip):
     assert share(tallies, "nonzero") > 0.3
 
 
-# Expressions that are easy to get wrong. The algebra may give up on them, but must not err.
+# Expressions that are easy to get wrong. The normalizer may give up on them, but must not err.
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,8 @@
-"""Making a result short: names for running products and repeated parts, letters for indices."""
+"""Making a result short: names for running products and repeated parts, letters for indices.
+
+The normalizer's own marks, such as `#3(n)` and `#k1`, are all replaced here. A repeated part gets a
+name only if that saves enough text to be worth the reader's looking it up.
+"""
 
 from __future__ import annotations
 
@@ -7,19 +11,22 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from ergodica.symbolic.every_size.derive.sketch import Sketch
-from ergodica.symbolic.every_size.system.solution import Case, Piece
-from ergodica.symbolic.every_size.terms.linear import Lin
+from ergodica.symbolic.every_size.derive.prototype import Prototype
+from ergodica.symbolic.every_size.system.solution import Case
+from ergodica.symbolic.every_size.terms.algebra import Env
+from ergodica.symbolic.every_size.terms.linear import LinearForm
+from ergodica.symbolic.every_size.terms.running import family_called
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers.text import to_text
-from ergodica.symbolic.language.tree import Expr, is_probability
-from ergodica.symbolic.model.checked import Definition
+from ergodica.symbolic.language.tree import Definition, Expr, is_probability
 
 _WORTH_A_NAME = 12  # characters saved
+_CONSTANT_NAMES = "ABCDFGHJQTUWXZ"
+_FUNCTION_NAMES = "ghuvw"
 
 
 def _factors(expr: Expr) -> tuple[list[Expr], list[Expr]]:
-    """Above and below the line."""
+    """The factors above the line, and those below it."""
     if expr.op == "inv":
         bottom, top = _factors(expr.args[0])
         return top, bottom
@@ -30,7 +37,7 @@ def _factors(expr: Expr) -> tuple[list[Expr], list[Expr]]:
 
 
 def _fraction(top: Sequence[Expr], bottom: Sequence[Expr]) -> Expr:
-    """With the probabilities last, as papers have them."""
+    """The product of `top` over that of `bottom`, with probabilities last as papers have them."""
     last = [f for f in top if any(map(is_probability, f.walk()))]
     return tree.mul(
         tree.div(tree.mul(*(f for f in top if f not in last)), tree.mul(*bottom)), *last
@@ -38,25 +45,26 @@ def _fraction(top: Sequence[Expr], bottom: Sequence[Expr]) -> Expr:
 
 
 def _cleaned(node: Expr) -> Expr:
+    """One node without its powers of 1, and with a product as one fraction."""
     if node.op == "pow" and node.args[0] == tree.ONE:
         return tree.ONE
     return _fraction(*_factors(node)) if node.op == "mul" else node
 
 
-class _Names:
-    def __init__(self, case: Case, sketch: Sketch) -> None:
-        self.sketch = sketch
+class _Shortener:
+    """The formulas and definitions of a case, which each method rewrites in place."""
+
+    def __init__(self, case: Case, prototype: Prototype) -> None:
+        self.prototype = prototype
         self.pieces = case.pieces
         self.formulas = [piece.formula for piece in case.pieces]
         self.define = dict(case.define)
         self.taken = {*case.system.model.scope.kinds, *case.define, "P", "t", "s"}
 
     def fresh(self, letters: str) -> str:
-        options = (
-            c + tail
-            for tail in itertools.chain([""], map("_{}".format, itertools.count(1)))
-            for c in letters
-        )
+        """The first of `letters` that is free, with a number after it if none is."""
+        tails = itertools.chain([""], (f"_{k}" for k in itertools.count(1)))
+        options = (letter + tail for tail in tails for letter in letters)
         name = next(option for option in options if option not in self.taken)
         self.taken.add(name)
         return name
@@ -65,98 +73,85 @@ class _Names:
         self.formulas = [formula.rewrite(change) for formula in self.formulas]
         self.define = {k: replace(d, body=d.body.rewrite(change)) for k, d in self.define.items()}
 
-    def _arguments(self, expr: Expr, env: dict[str, Lin]) -> Iterator[tuple[str, Lin]]:
-        """The extreme arguments of the running products."""
-        algebra = self.sketch.algebra
-        if expr.op == "call" and expr.value.startswith("#"):
-            yield expr.value, algebra.integer(expr.args[0], env)
+    def _arguments(self, expr: Expr, env: Env) -> Iterator[tuple[int, LinearForm]]:
+        """Each running product's family and argument, at both ends of the sums around it."""
+        integer = self.prototype.normalizer.integer
+        if (family := family_called(expr)) is not None:
+            yield family, integer(expr.args[0], env)
         elif expr.op == "sum":
             for end in expr.args[1:]:
-                yield from self._arguments(
-                    expr.args[0], {**env, expr.value: algebra.integer(end, env)}
-                )
+                yield from self._arguments(expr.args[0], {**env, expr.value: integer(end, env)})
         else:
             for arg in expr.args:
                 yield from self._arguments(arg, env)
 
     def products(self) -> None:
-        """Start each running product just past the least argument that it is ever given."""
-        sketch = self.sketch
-        found = [
-            a
-            for p in self.pieces
-            for end in (p.low, p.high)
-            for a in self._arguments(p.formula, {sketch.level: end})
-        ]
-        for mark in dict.fromkeys(mark for mark, _ in found):
-            family = sketch.algebra.products.families[int(mark[1:])]
-            base = min((x for own, x in found if own == mark), key=lambda x: x.at(sketch.point))
-            start = tree.call(mark, sketch.written(base))
-            self.rewrite(lambda node: tree.ONE if node == start else _cleaned(node))
-            # The index is shifted if that shortens the factor.
-            bodies = {
-                k: sketch.tree(sketch.algebra.of(family.body, {family.index: Lin.of("#j") + k}))
-                for k in (0, 1, -1)
-            }
-            shift = min(bodies, key=lambda k: len(to_text(bodies[k])))
-            product = Expr(
-                "prod",
-                [bodies[shift], sketch.written(base + 1 - shift), tree.name(sketch.level)],
-                "#j",
-            )
-            if sum(n.op == "call" and n.value == mark for f in self.formulas for n in f.walk()) > 1:
-                name = self.fresh("ghuvw")
-                self.define[name] = Definition((sketch.level,), product)
-                product = tree.call(name, tree.name(sketch.level))
-            self.rewrite(
-                lambda node: (
-                    tree.substitute(
-                        product,
-                        {
-                            sketch.level: sketch.written(
-                                sketch.algebra.integer(node.args[0]) - shift
-                            )
-                        },
-                    )
-                    if node.op == "call" and node.value == mark
-                    else node
-                )
-            )
+        """Write each running product as a `prod` that starts just past its least argument."""
+        prototype = self.prototype
+        arguments: dict[int, list[LinearForm]] = {}
+        for piece in self.pieces:
+            for end in (piece.low, piece.high):
+                for number, argument in self._arguments(piece.formula, {prototype.level: end}):
+                    arguments.setdefault(number, []).append(argument)
+        for number, found in arguments.items():
+            self._product(number, min(found, key=lambda x: x.at(prototype.point)))
+
+    def _product(self, number: int, least: LinearForm) -> None:
+        prototype, normalizer = self.prototype, self.prototype.normalizer
+        level = tree.name(prototype.level)
+        start = tree.call(f"#{number}", prototype.written(least))
+        self.rewrite(lambda node: tree.ONE if node == start else _cleaned(node))
+        # The index is shifted if that shortens the factor.
+        factors = {
+            k: prototype.tree(normalizer.running.factor(number, LinearForm.of("#j") + k))
+            for k in (0, 1, -1)
+        }
+        shift = min(factors, key=lambda k: len(to_text(factors[k])))
+        product = Expr("prod", [factors[shift], prototype.written(least + 1 - shift), level], "#j")
+        if sum(family_called(n) == number for f in self.formulas for n in f.walk()) > 1:
+            name = self.fresh(_FUNCTION_NAMES)
+            self.define[name] = Definition((prototype.level,), product)
+            product = tree.call(name, level)
+
+        def change(node: Expr) -> Expr:
+            if family_called(node) != number:
+                return node
+            end = prototype.written(normalizer.integer(node.args[0]) - shift)
+            return tree.substitute(product, {prototype.level: end})
+
+        self.rewrite(change)
 
     def _constant(self, expr: Expr) -> bool:
         names = tree.free_names(expr)
-        return not any(name in ("P", self.sketch.level) or name.startswith("#") for name in names)
-
-    def _nodes(self) -> list[Expr]:
-        return [
-            n for e in (*self.formulas, *(d.body for d in self.define.values())) for n in e.walk()
-        ]
-
-    def _name(self, body: Expr, change: Callable[[Expr, Expr], Expr]) -> None:
-        name = self.fresh("ABCDFGHJQTUWXZ")
-        self.rewrite(lambda node: change(node, tree.name(name)))
-        self.define[name] = Definition(None, body)
+        return not any(
+            name in ("P", self.prototype.level) or name.startswith("#") for name in names
+        )
 
     def repeated_sums(self) -> None:
-        integers = {*self.sketch.system.model.sizes, *self.sketch.system.space.aliases, "floor"}
+        """Name the constant sums and series that recur, the shortest first."""
+        system = self.prototype.system
+        integers = {*system.model.sizes, *system.space.aliases, "floor"}
         while True:
             counts = Counter(
-                n
-                for n in self._nodes()
-                if n.op in ("add", "sum", "prod")
-                and self._constant(n)
-                and tree.free_names(n) - integers
+                node
+                for expr in (*self.formulas, *(d.body for d in self.define.values()))
+                for node in expr.find("add", "sum", "prod")
+                if self._constant(node) and tree.free_names(node) - integers
             )
             worth = [
                 n for n, k in counts.items() if (k - 1) * (len(to_text(n)) - 3) >= _WORTH_A_NAME
             ]
             if not worth:
                 return
-            part = min(worth, key=lambda n: len(to_text(n)))
-            self._name(part, lambda node, name: name if node == part else node)
+            part, name = min(worth, key=lambda n: len(to_text(n))), self.fresh(_CONSTANT_NAMES)
+            self.rewrite(lambda node: tree.name(name) if node == part else node)
+            self.define[name] = Definition(None, part)
 
     def repeated_factors(self) -> None:
+        """Name the groups of constant factors that several formulas share, the best first."""
+
         def constants(node: Expr) -> list[tuple[int, Expr]]:
+            """The constant factors, each with 0 if it is above the line and 1 if below."""
             return [
                 (k, f) for k, side in enumerate(_factors(node)) for f in side if self._constant(f)
             ]
@@ -172,7 +167,7 @@ class _Names:
             best = max((common for common in shared if len(common) > 1), key=saving, default=[])
             if not best or saving(best) < _WORTH_A_NAME:
                 return
-            name = self.fresh("ABCDFGHJQTUWXZ")
+            name = self.fresh(_CONSTANT_NAMES)
             sides = [[f for k, f in best if k == side] for side in (0, 1)]
             self.define[name] = Definition(None, _fraction(*sides))
             for position, formula in enumerate(self.formulas):
@@ -184,7 +179,8 @@ class _Names:
                     self.formulas[position] = _fraction([tree.name(name), *top], bottom)
 
     def lettered(self, expr: Expr, outer: tuple[str, ...] = ()) -> Expr:
-        if expr.op not in ("sum", "prod"):
+        """`expr` with a letter for each index, other than the `outer` ones around it."""
+        if not tree.is_series(expr):
             return expr.having([self.lettered(a, outer) for a in expr.args]) if expr.args else expr
         letters = "jklr" if expr.op == "prod" else "kjlr"
         free = (c + "_" * k for k in itertools.count() for c in letters)
@@ -196,7 +192,7 @@ class _Names:
 
 
 def _in_order(define: dict[str, Definition]) -> dict[str, Definition]:
-    """Each after those that it uses, where that is possible."""
+    """The definitions, each after those that it uses where that is possible."""
     done: dict[str, Definition] = {}
     while waiting := [name for name in define if name not in done]:
         ready = (
@@ -207,8 +203,9 @@ def _in_order(define: dict[str, Definition]) -> dict[str, Definition]:
     return done
 
 
-def tidied(case: Case, sketch: Sketch, closed: bool) -> Case:
-    names = _Names(case, sketch)
+def shortened(case: Case, prototype: Prototype, closed: bool) -> Case:
+    """`case` as it is to be shown. Repeated parts are named only in a `closed` form."""
+    names = _Shortener(case, prototype)
     names.products()
     names.rewrite(_cleaned)
     if closed:
@@ -222,8 +219,7 @@ def tidied(case: Case, sketch: Sketch, closed: bool) -> Case:
         case,
         define=_in_order({k: replace(d, body=shown(d.body)) for k, d in names.define.items()}),
         pieces=[
-            Piece(p.phase, p.low, p.high, shown(f))
-            for p, f in zip(case.pieces, names.formulas, strict=True)
+            replace(p, formula=shown(f)) for p, f in zip(case.pieces, names.formulas, strict=True)
         ],
         steps=[replace(step, equations=tuple(map(shown, step.equations))) for step in case.steps],
     )
