@@ -281,15 +281,15 @@ def test_statements(name, statement, assume, true):
             prove()
 
 
-def test_the_prover_imports_nothing_of_the_deriver():
-    for path in [
-        *(ROOT / "symbolic/general").glob("*.py"),
-        *(ROOT / "symbolic/terms").glob("*.py"),
-    ]:
-        imports = [
-            n.module for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.ImportFrom)
-        ]
-        assert not any("deriver" in module for module in imports)
+@pytest.mark.parametrize("folder", ["prove", "system", "terms"])
+def test_the_prover_imports_nothing_of_the_deriver(folder):
+    imports = [
+        node.module
+        for path in (ROOT / "symbolic/every_size" / folder).glob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.ImportFrom)
+    ]
+    assert imports and not any("every_size.derive" in module for module in imports)
 
 
 @pytest.mark.parametrize(
