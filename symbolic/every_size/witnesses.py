@@ -16,12 +16,13 @@ from ergodica.symbolic.algebra.balls import enclose
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.tree import Expr, is_probability
+from ergodica.symbolic.language.tree import Definition, Expr, is_probability
 from ergodica.symbolic.markov.chain import Chain, State, describe
 from ergodica.symbolic.markov.classes import reverse
-from ergodica.symbolic.model.checked import Definition
-from ergodica.symbolic.model.evaluate import Env, Evaluator, compiled, known_integer
+from ergodica.symbolic.model.closures import Env, compiled
+from ergodica.symbolic.model.evaluate import Evaluator
 from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.values import known_integer
 
 WEIGHT = "#weight"  # the function that stands for P, with the anchor's P as 1
 
