@@ -6,12 +6,15 @@ is evaluated, and a condition itself becomes 1 or 0. Two expressions with one no
 throughout the context. The package's docstring lists what may be raised instead. Normal forms of
 different normalizers cannot be compared, as each has its own atoms.
 
-This identity holds for each K >= 1. For K <= 0 the sum is empty, and the sides differ unless K = 0:
+The identity below is proved for each K >= 1. In the other case the sum is empty, and it is not:
 
->>> from ergodica import load
 >>> from ergodica.symbolic.every_size.terms.context import IntegerSpace, cases
 >>> from ergodica.symbolic.language.parser import parse
->>> meanings = Meanings(load("wang2009"), sizes={}, definitions={})
+>>> model = Model(
+...     states={"variables": {"n": "0..1"}, "initial": {"n": 0}},
+...     transitions={"flip": {"to": {"n": "1 - n"}, "rate": 1}},
+... )
+>>> meanings = Meanings(model, sizes={"K": LinearForm.of("K")}, definitions={})
 >>> difference = parse("sum(2^k, k, 1, K) - (2^(K + 1) - 2)")
 >>> def vanishes(context):
 ...     return Normalizer(meanings, context).of(difference).top.is_zero()
