@@ -19,7 +19,7 @@ The way of one claim, say `formula = "P[n] == rho^n*P[0]"` with `for = "0 <= n <
    time runs out or the process dies.
 6. The outcomes of a paper come back together as a `papers.PaperAudit`.
 
-The claims are of two families, which share no code but `verdicts` and `number_texts`:
+The claims are of two families. Neither imports the other; both write numbers by `number_texts`.
 
 - `statements/` has those about every size and every rate: formulas, balance equations, systems of
   them, entries of the generator and special cases. `evidence/` has the stages that they all pass.

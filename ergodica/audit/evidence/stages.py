@@ -2,13 +2,16 @@
 
 1. *Numbers.* Every instance is evaluated in exact numbers, at each of the claim's `Trials`.
 2. *Few sizes.* If the trials have all the sizes that the claim is about, it is decided for all
-   rates at each of them (`all_rates`). If it holds at all of them, it is **proved**.
+   rates at each of them (`all_rates`). If it holds at all of them, it is **proved**; if some
+   size is not decided, the next stage follows.
 3. *Proof.* If the kind of claim has a prover, that tries it for all sizes (`proofs`). Whether it
    succeeds or fails, the prover names some sizes as *witnesses*, and these are tried in numbers as
    in stage 1, which checks the prover too. If the proof stands, the claim is **proved**.
 4. *All rates.* Otherwise the claim is decided for all rates at each size tried, as far as time and
-   the size of the polynomials allow. It is then **confirmed**, unless no instance of it was found
-   or there is a doubt (see `conclusions`); then it is **undecided**.
+   the size of the polynomials allow. It is then **confirmed**, even if some sizes were tried only
+   in numbers. But it is **undecided** if no instance of it was found, or if there is a *doubt*: an
+   instance that was neither shown to hold nor to fail, a threshold at sizes too large to try, or a
+   failure at irrational rates only (`conclusions.Evidence.doubt`).
 
 The claim is **refuted** as soon as it fails at a trial in exact numbers, at whichever stage, and in
 no other way. A proof that fails, or algebra that says "false", only suggests where to try.

@@ -114,7 +114,8 @@ class PrintedOptimum:
             return self._excluded()
         best = self.found[0]
         # Within a whole unit of a true optimum, a printed value is only wrong in its last digit.
-        for units in (_HALF, Fraction(1)) if best.status in ATTAINED else (_HALF,):
+        margins = [_HALF, Fraction(1)] if best.status in ATTAINED else [_HALF]
+        for units in margins:
             own = [end for end in ends if self._within(end, units) and self._ties(end, best)]
             if not own:
                 own = self._best_within(ends, units)
@@ -157,7 +158,7 @@ class PrintedOptimum:
         )
 
     def _ties(self, end: Candidate, best: Candidate) -> bool:
-        valued = all(f.comparable for f in (end, best))
+        valued = end.comparable and best.comparable
         return valued and (end is best or self.ranking.compare(end, best) == 0)
 
     def _best_within(self, ends: Sequence[Candidate], units: Fraction) -> list[Candidate]:
@@ -266,6 +267,7 @@ class PrintedOptimum:
         return None
 
     def _text(self, point: Inputs) -> str:
+        """A parameter is written as a short decimal if it is one, and otherwise rounded."""
         shown = dict(point)
         for name in self._varied:
             double = float(point[name])
@@ -298,6 +300,7 @@ class PrintedOptimum:
         return self._refutation(rival, reason, rounded)
 
     def _refutation(self, best: Candidate, reason: str, shown: Candidate | None = None) -> Finding:
+        """The finding that offers `best` in place of the printed point, or its rounding `shown`."""
         beyond = [r.rstrip(".") for r in best.remarks if r.startswith("There is no optimum")]
         objective: object
         if isinstance(best.objective, float):

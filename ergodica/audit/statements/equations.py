@@ -1,8 +1,9 @@
 """Printed balance equations, stationary or differential, against the derived ones.
 
 An equation holds if each of its coefficients is the derived one, so the chain need not be solved,
-and a finding can name the term that is missing, extra or wrong. An equation that fails this may
-still be true, as the balance across a cut is. So before it is refuted, it is tried as a formula.
+and a finding can name the term that is missing, extra or wrong. A stationary equation that fails
+this may still be true, as the balance across a cut is, so it is refuted only if it is false as a
+formula too. A differential equation is refuted by its coefficients alone.
 """
 
 from __future__ import annotations
@@ -60,7 +61,10 @@ class _EquationCriterion(Criterion):
         self.faults: dict[State | None, tuple[EquationInstance[Trial], State]] = {}
 
     def fails(self, trial: Trial) -> bool:
-        """Once one trial has failed, so does every later one."""
+        """Once one trial has failed, so does every later one.
+
+        A trial that is not generic is passed over: a rate of 0 there may leave out a state.
+        """
         for instance in self._printed.instances(trial) if trial.is_generic else ():
             self.tried.append(instance)
             self.count(trial)
