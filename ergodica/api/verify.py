@@ -37,9 +37,9 @@ class Audit(Keyed[PaperAudit]):
         return "\n\n".join(map(str, self.papers))
 
     def _repr_html_(self) -> str:
-        from ergodica import reports
+        from ergodica.reports import writing
 
-        return reports.html_fragment(self.papers)
+        return writing.html_fragment(self.papers)
 
 
 def verify(
@@ -60,11 +60,11 @@ def verify(
     if not timeout > 0:
         raise InputError("give a positive number of seconds", Place(key="--timeout"))
     if report is not None:
-        from ergodica import reports
+        from ergodica.reports import writing
 
-        reports.kind_of(report)
+        writing.kind_of(report)
     sources, labels = flat(papers) or list(bundled()), flat([claim or []])
     audits = audit_papers(sources, labels, timeout, jobs, scheduler, whole=all or bool(labels))
     if report is not None:
-        reports.write(audits, report)
+        writing.write(audits, report)
     return Audit(audits, strict)

@@ -10,7 +10,7 @@ from functools import partial
 from ergodica.audit import isolation
 from ergodica.audit.verdicts import VERDICTS, Finding, JsonObject, Outcome, Verdict
 from ergodica.files.claims import Paper, read_paper
-from ergodica.files.models import PathLike
+from ergodica.files.text import PathLike
 from ergodica.running.workers import Workers
 from ergodica.symbolic.errors import Place, unknown
 

@@ -13,7 +13,7 @@ from ergodica.audit.kinds import check_claim
 from ergodica.audit.statements import formulas, refutations
 from ergodica.files.claims import read_paper
 from ergodica.symbolic.every_size import equations as general_equations
-from ergodica.symbolic.every_size.terms.algebra import Algebra
+from ergodica.symbolic.every_size.terms.algebra import Term
 from ergodica.symbolic.every_size.terms.series import Series
 
 TEXTBOOK = "(1 - rho)/(1 - rho^(K + 1))"
@@ -120,7 +120,7 @@ def test_the_witnesses_catch_a_prover_that_takes_a_shortcut(paper, monkeypatch):
             and not self.algebra.trusting
             and not self.algebra.context.decide(length - 1)
         ):
-            return self.algebra.multiply([self.algebra.term(self.ring.constant(2))])
+            return Term(self.ring.constant(2))
         return over(self, body, low, high)
 
     monkeypatch.setattr(Series, "over", hasty)
@@ -136,7 +136,7 @@ def test_a_proof_is_tried_at_its_own_witnesses(paper, monkeypatch):
     from ergodica.symbolic.deciding.choosing import Chooser
     from ergodica.symbolic.every_size.prove.distribution import Distribution
 
-    def credulous(self, algebra: Algebra, statement, env):
+    def credulous(self, algebra, statement, env):
         return bool([algebra.value(side, env) for side in statement.args])
 
     monkeypatch.setattr(Distribution, "holds", credulous)

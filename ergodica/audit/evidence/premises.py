@@ -34,9 +34,9 @@ from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain
 from ergodica.symbolic.model import checked, sampling
-from ergodica.symbolic.model.checked import Frozen
 from ergodica.symbolic.model.indices import Indices
 from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.parts import Frozen
 from ergodica.symbolic.model.scope import Use
 
 _Functions: TypeAlias = Mapping[str, Callable[..., AnyNumber]]

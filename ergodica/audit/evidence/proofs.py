@@ -20,18 +20,18 @@ from ergodica.files.claims import Claim
 from ergodica.symbolic.deciding.integers import slots_of
 from ergodica.symbolic.deciding.sizes import Sizes
 from ergodica.symbolic.errors import ErgodicaError
-from ergodica.symbolic.every_size.derive.cover import one_level, solution_of
+from ergodica.symbolic.every_size.derive.search import solution_of
 from ergodica.symbolic.every_size.equations import general_equations
 from ergodica.symbolic.every_size.measures import as_sums
+from ergodica.symbolic.every_size.prove.obligations import NoProof
 from ergodica.symbolic.every_size.prove.prover import (
-    NoProof,
     prove_equation,
     prove_identity,
     prove_statement,
 )
 from ergodica.symbolic.every_size.system.samples import check_states, small_samples
 from ergodica.symbolic.every_size.system.solution import Case, GeneralSolution
-from ergodica.symbolic.every_size.system.system import System, all_levels
+from ergodica.symbolic.every_size.system.system import System, all_levels, one_level
 from ergodica.symbolic.every_size.terms.context import BeyondMethod, Point, Split
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr, is_probability
@@ -44,6 +44,8 @@ T = TypeVar("T")
 # Given the assumptions, and new names for the claim's indices, it returns a point in each case of
 # its proof, or raises `NoProof`.
 _Prove: TypeAlias = Callable[[list[Expr], dict[str, Expr]], list[Point]]
+
+_SizeValues: TypeAlias = Mapping[str, int | tuple[int, ...]]
 
 _TIME_SHARE = 0.6  # of a claim's time that the prover may use; the rest is for `all_rates`
 _STATE_CHECKS = 40  # small sizes at which the states for every size are compared with the chain's
@@ -84,7 +86,7 @@ class GeneralResults:
         """A failure is remembered too, and raised again as `BeyondMethod`."""
         model, assumed = self._model, conjuncts_of(self._model.assume)
         text = repr((model.sizes, model.settings, model.define, assumed, self._negative))
-        key = (name, *self._premises.abstract, text, model.fixed)
+        key = (name, tuple(self._premises.abstract), text, model.fixed)
         if key not in self._shared:
             try:
                 self._shared[key] = make()
@@ -167,7 +169,7 @@ class GeneralResults:
 
         return self._attempt(indices, self._all_levels, prove, needs_positive_rates=False)
 
-    def equations_of(self, places: Sequence[tuple[Mapping[str, object], State]]) -> list[Derived]:
+    def equations_of(self, places: Sequence[tuple[_SizeValues, State]]) -> list[Derived]:
         """The general balance equations that cover some states, each given with its sizes."""
         found: list[Derived] = []
         with suppress(ErgodicaError):
@@ -182,7 +184,7 @@ class GeneralResults:
                         found.append(line)
         return found
 
-    def formula_of(self, places: Sequence[tuple[Mapping[str, object], Expr]]) -> list[Derived]:
+    def formula_of(self, places: Sequence[tuple[_SizeValues, Expr]]) -> list[Derived]:
         """The right formula for a state's probability or a measure; nothing if none is known.
 
         Each of `places` is some sizes and the quantity that is wanted there. The one that lies in
@@ -197,9 +199,7 @@ class GeneralResults:
         return []
 
 
-def _formula_in(
-    system: System, case: Case, sizes: Mapping[str, object], wanted: Expr
-) -> list[Derived]:
+def _formula_in(system: System, case: Case, sizes: _SizeValues, wanted: Expr) -> list[Derived]:
     """A measure is given as sums, and a probability by the piece of `case` that has its state."""
     assumed = system.domain.stated(case.literals)
     if not is_probability(wanted) or tree.free_names(wanted) != {"P"}:

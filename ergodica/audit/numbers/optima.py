@@ -18,7 +18,7 @@ from ergodica.audit.numbers.rows import ITERATION_HEADINGS, Row, rows_of, table_
 from ergodica.audit.numbers.tables import judge_cells, outcome_of
 from ergodica.audit.verdicts import VERDICTS, Finding, Outcome, worst
 from ergodica.files.claims import Claim
-from ergodica.files.tables import PrintedTable
+from ergodica.files.printed_tables import PrintedTable
 from ergodica.numeric.optimize.job import METHODS, STARTS, Job, untied
 from ergodica.numeric.optimize.problem import ATTAINED, DIGITS, Candidate
 from ergodica.numeric.optimize.ranking import Ranking

@@ -14,11 +14,11 @@ from functools import cache, partial
 
 from ergodica.audit.numbers.printed import PrintedNumber, read_printed
 from ergodica.audit.verdicts import Inputs
-from ergodica.files import marks
 from ergodica.files.cells import heads_remarks
+from ergodica.files.cells.missing import is_missing, refuse_missing
 from ergodica.files.claims import Claim
 from ergodica.files.notices import warn
-from ergodica.files.tables import PrintedTable, read_table
+from ergodica.files.printed_tables import PrintedTable, read_table
 from ergodica.running.inputs import flat
 from ergodica.running.ranges import read_range
 from ergodica.symbolic.errors import ErgodicaError, InputError, Place, unknown
@@ -74,7 +74,7 @@ def _heading(model: Model, text: str) -> str | None:
 
 def _is_value(model: Model, cell: str) -> bool:
     """Whether a cell could be a printed value, or the value of a size or a parameter."""
-    if marks.is_missing(cell):
+    if is_missing(cell):
         return False
     with suppress(ErgodicaError):
         read_printed(cell, Place())
@@ -132,7 +132,7 @@ def _input(model: Model, cell: str, place: Place) -> str:
     """Check the cell of an input, which is a number or an expression in the other inputs."""
     remedy = "give this input its value, or remove the row"
     if cell and cell not in model.scope.kinds:
-        marks.refuse_marks(cell, remedy, place)
+        refuse_missing(cell, remedy, place)
         if not _is_value(model, cell):
             raise InputError(f"'{cell[:40]}' is not a number; {remedy}", place)
     return cell

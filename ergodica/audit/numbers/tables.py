@@ -13,7 +13,7 @@ from ergodica.audit.numbers.printed import SPARE_DIGITS, PrintedNumber, judge
 from ergodica.audit.numbers.rows import Row, rows_of, table_of
 from ergodica.audit.verdicts import Finding, Marked, Outcome, worst
 from ergodica.files.claims import Claim
-from ergodica.files.tables import PrintedTable
+from ergodica.files.printed_tables import PrintedTable
 from ergodica.numeric.solvers.settled import of_model
 from ergodica.symbolic import progress
 from ergodica.symbolic.algebra.number import AnyNumber

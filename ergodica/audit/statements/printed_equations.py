@@ -25,7 +25,9 @@ from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr, is_probability
 from ergodica.symbolic.markov.chain import State
-from ergodica.symbolic.model.evaluate import Env, Evaluator, compiled, known_integer
+from ergodica.symbolic.model.closures import Env, compiled
+from ergodica.symbolic.model.evaluate import Evaluator
+from ergodica.symbolic.model.values import known_integer
 
 # The left side `dP[0, n]/dt` or `P'[0, n]`, which the language of expressions does not have.
 _DERIVATIVE = re.compile(r"\s*(?:d\s*(P\[[^]]*\])\s*/\s*dt_?|P'(\[[^]]*\]))\s*(?===)")

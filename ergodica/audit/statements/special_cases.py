@@ -30,10 +30,11 @@ from ergodica.symbolic.algebra.circuit import Node
 from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.algebra.quotients import Quotient, QuotientField
 from ergodica.symbolic.algebra.rationals import Rational
+from ergodica.symbolic.algebra.substitution import powers_of
 from ergodica.symbolic.deciding.chains import RegionChain
 from ergodica.symbolic.deciding.inequalities import SIGNS
 from ergodica.symbolic.deciding.integers import slots_of
-from ergodica.symbolic.deciding.unknowns import NotDecided, Poly, powers_of, used_in
+from ergodica.symbolic.deciding.unknowns import NotDecided, Poly, used_in
 from ergodica.symbolic.errors import InputError, LimitError, SymbolError, unknown
 from ergodica.symbolic.fixed_size.shared_parts import symbol_tree
 from ergodica.symbolic.language.tree import Expr
