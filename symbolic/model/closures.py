@@ -39,7 +39,7 @@ _BITS_A_STEP = 10_000  # a long number counts as several steps, since its arithm
 _SHORT_PRODUCT = 4  # factors; only in a longer product are the digits counted as it grows
 
 
-class Context(Protocol):
+class Evaluating(Protocol):
     """What the closures ask of an `evaluate.Evaluator`, which explains each part."""
 
     scope: Scope
@@ -52,7 +52,7 @@ class Context(Protocol):
     def spend(self, steps: int, expr: Expr) -> None: ...
 
 
-Code: TypeAlias = Callable[[Context, Env], Value]
+Code: TypeAlias = Callable[[Evaluating, Env], Value]
 
 
 def compiled(expr: Expr) -> Code:
@@ -108,7 +108,7 @@ def _compile(expr: Expr, args: list[Code]) -> Code:
 def _name(expr: Expr) -> Code:
     name = expr.value
 
-    def code(ev: Context, env: Env) -> Value:
+    def code(ev: Evaluating, env: Env) -> Value:
         if name in env:
             return env[name]
         return ev.constants[name] if name in ev.constants else ev.lookup(name, env)
@@ -116,13 +116,13 @@ def _name(expr: Expr) -> Code:
     return code
 
 
-def _of_chain(expr: Expr, ev: Context, env: Env) -> Value:
+def _of_chain(expr: Expr, ev: Evaluating, env: Env) -> Value:
     assert ev.measure is not None, "the scope admits measures only where there is a chain"
     return ev.measure(expr, env)
 
 
 def _index(expr: Expr, *indices: Code) -> Code:
-    def code(ev: Context, env: Env) -> Value:
+    def code(ev: Evaluating, env: Env) -> Value:
         if expr.value not in ev.scope.lists:
             return _of_chain(expr, ev, env)
         position = known_integer(indices[0](ev, env), expr.args[0])
@@ -134,7 +134,7 @@ def _index(expr: Expr, *indices: Code) -> Code:
 def _call(expr: Expr, *args: Code) -> Code:
     name = expr.value
 
-    def code(ev: Context, env: Env) -> Value:
+    def code(ev: Evaluating, env: Env) -> Value:
         if ev.scope.is_function(name):
             return ev.call(name, tuple([arg(ev, env) for arg in args]), env)
         if name in MEASURES:
@@ -147,7 +147,7 @@ def _call(expr: Expr, *args: Code) -> Code:
 def _add(expr: Expr, first: Code) -> Code:
     rest = [(a.op == "neg", compiled(unsigned(a))) for a in expr.args[1:]]
 
-    def code(ev: Context, env: Env) -> Value:
+    def code(ev: Evaluating, env: Env) -> Value:
         result = first(ev, env)
         for minus, term in rest:
             result = result - term(ev, env) if minus else result + term(ev, env)
@@ -160,7 +160,7 @@ def _mul(expr: Expr, first: Code) -> Code:
     rest = [(a, compiled(a.args[0] if a.op == "inv" else a)) for a in expr.args[1:]]
     is_long = len(expr.args) > _SHORT_PRODUCT
 
-    def code(ev: Context, env: Env) -> Value:
+    def code(ev: Evaluating, env: Env) -> Value:
         result = first(ev, env)
         for part, factor in rest:
             if part.op == "inv":
@@ -177,7 +177,7 @@ def _mul(expr: Expr, first: Code) -> Code:
 def _cmp(expr: Expr, first: Code, *rest: Code) -> Code:
     links = list(zip(expr.value, rest, strict=True))
 
-    def code(ev: Context, env: Env) -> Value:
+    def code(ev: Evaluating, env: Env) -> Value:
         left = first(ev, env)
         result: Value = 1  # the product of the links, each of which is 1 or 0
         for op, side in links:
@@ -196,7 +196,7 @@ def _cmp(expr: Expr, first: Code, *rest: Code) -> Code:
 def _logic(expr: Expr, *args: Code) -> Code:
     decisive = int(expr.op == "or")  # the value of one operand that settles the whole
 
-    def code(ev: Context, env: Env) -> Value:
+    def code(ev: Evaluating, env: Env) -> Value:
         result: Value = 1 - decisive
         for arg in args:
             value = _branch(arg, ev, env) if isinstance(result, Node) else arg(ev, env)
@@ -211,7 +211,7 @@ def _logic(expr: Expr, *args: Code) -> Code:
     return code
 
 
-def _branch(branch: Code, ev: Context, env: Env) -> Value:
+def _branch(branch: Code, ev: Evaluating, env: Env) -> Value:
     """The value of a part that may not be needed, so that having none is not yet an error."""
     try:
         return branch(ev, env)
@@ -220,7 +220,7 @@ def _branch(branch: Code, ev: Context, env: Env) -> Value:
 
 
 def _if(condition: Code, then: Code, otherwise: Code) -> Code:
-    def code(ev: Context, env: Env) -> Value:
+    def code(ev: Evaluating, env: Env) -> Value:
         test = condition(ev, env)
         if isinstance(test, Node) and isinstance(test := truth(test), Node):
             return circuit.apply(
@@ -234,7 +234,7 @@ def _if(condition: Code, then: Code, otherwise: Code) -> Code:
 def _series(expr: Expr, term: Code, low: Code, high: Code) -> Code:
     combine, empty = (operator.add, 0) if expr.op == "sum" else (operator.mul, 1)
 
-    def code(ev: Context, env: Env) -> Value:
+    def code(ev: Evaluating, env: Env) -> Value:
         first = known_integer(low(ev, env), expr.args[1])
         last = known_integer(high(ev, env), expr.args[2])
         ev.spend(max(last - first + 1, 0), expr)
@@ -251,7 +251,7 @@ def _series(expr: Expr, term: Code, low: Code, high: Code) -> Code:
 
 
 def _rootsum(expr: Expr, term: Code, polynomial: Code) -> Code:
-    def code(ev: Context, env: Env) -> Value:
+    def code(ev: Evaluating, env: Env) -> Value:
         root = Node("symbol", (), expr.value)
         inner = {**env, expr.value: root}
         return roots.node(root, term(ev, inner), polynomial(ev, inner))

@@ -9,7 +9,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias, TypeVar
 
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.printers.latex import escape, to_latex
+from ergodica.symbolic.language.printers.latex import to_latex
+from ergodica.symbolic.language.printers.latex_text import escape
 from ergodica.symbolic.language.tree import Definition, Expr
 from ergodica.symbolic.model.parts import ModelParts, Rule
 
