@@ -239,6 +239,12 @@ def total(values: Iterable[AnyNumber]) -> AnyNumber:
     return result
 
 
+def coefficient(node: Node) -> Rational | None:
+    """The fraction c if `node` is c times its last argument, and otherwise None."""
+    first = node.args[0] if node.op == "mul" else None
+    return None if isinstance(first, Node) else first
+
+
 def linear_parts(value: Value) -> dict[Node | None, Rational]:
     """`value` as a sum of fractions times nodes that are not such sums themselves.
 
@@ -251,9 +257,8 @@ def linear_parts(value: Value) -> dict[Node | None, Rational]:
     def operands(node: Node) -> list[tuple[Value, Rational]]:
         if node.op in ("add", "sub"):
             return [(node.args[0], 1), (node.args[1], 1 if node.op == "add" else -1)]
-        if node.op == "mul" and not isinstance(node.args[0], Node):
-            return [(node.args[1], node.args[0])]
-        return []
+        factor = coefficient(node)
+        return [] if factor is None else [(node.args[1], factor)]
 
     parents: dict[Node, int] = {value: 0}
     stack = [value]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ergodica.symbolic.algebra import circuit
-from ergodica.symbolic.algebra.quotients import Field
+from ergodica.symbolic.algebra.quotients import QuotientField
 from ergodica.symbolic.fixed_size.polynomials import QuotientWriter
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
@@ -16,11 +16,11 @@ def probability(state: State) -> Expr:
     return tree.index("P", *map(tree.num, state))
 
 
-class Rates:
+class RateTrees:
     """The rates of a chain as trees, with like terms gathered."""
 
     def __init__(self, chain: Chain) -> None:
-        field = Field(chain.rates, chain.model.symbols)
+        field = QuotientField(chain.rates, chain.model.symbols)
         self._writer = QuotientWriter(field)
         self._rows = Solver(chain, field, field.symbol).rows
 
@@ -34,7 +34,7 @@ class Rates:
 
 def flows(chain: Chain) -> list[tuple[State, Expr, Expr]]:
     """Each state in order, with its outflow and its inflow."""
-    rates, sources, states = Rates(chain), reverse(chain.rows), chain.states
+    rates, sources, states = RateTrees(chain), reverse(chain.rows), chain.states
     found = []
     for k in chain.in_order:
         outflow = tree.mul(rates.out_of(k), probability(states[k])) if chain.rows[k] else tree.ZERO
@@ -44,3 +44,6 @@ def flows(chain: Chain) -> list[tuple[State, Expr, Expr]]:
         ]
         found.append((states[k], outflow, tree.add(*inflow)))
     return found
+
+
+Rates = RateTrees  # moved

@@ -1,16 +1,23 @@
-"""The exact formula of a measure at fixed sizes, as a circuit or in lowest terms."""
+"""The exact formula of a measure at fixed sizes.
+
+A formula has two representations, each computed only when it is needed. Its *circuit* is the record
+of the elimination; it is never much longer than the chain takes to solve, but is not simplified.
+Its *lowest terms* come from the same elimination in rational functions; they are unique, but may
+be enormous. The form `shared` prints the circuit, and the other forms print the lowest terms.
+"""
 
 from __future__ import annotations
 
+from contextlib import suppress
 from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from ergodica.symbolic import limits
 from ergodica.symbolic.algebra import circuit
-from ergodica.symbolic.algebra.arithmetic import SPECIAL, Infinite, run
-from ergodica.symbolic.algebra.circuit import Node
-from ergodica.symbolic.algebra.quotients import Field
+from ergodica.symbolic.algebra.arithmetic import SPECIAL, ExactOutcome, Infinite, Special, run
+from ergodica.symbolic.algebra.circuit import Node, Value
+from ergodica.symbolic.algebra.quotients import Quotient, QuotientField
 from ergodica.symbolic.errors import LimitError, UndefinedError, unknown
 from ergodica.symbolic.fixed_size.polynomials import QuotientWriter
 from ergodica.symbolic.fixed_size.shared_parts import assignments
@@ -21,11 +28,21 @@ from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain
 from ergodica.symbolic.markov.long_run import LongRun, Solver
 
-FORMS = ("auto", "factored", "collected", "expanded", "shared")
+if TYPE_CHECKING:
+    import sympy
 
-# `auto` shows a formula whole if it has at most _SHORT terms. It looks for one only in chains of
-# up to _FEW_STATES states, and only while no polynomial on the way passes _TRIAL terms.
-_SHORT, _TRIAL, _FEW_STATES = 200, 1500, 400
+FORMS = ("auto", "factored", "collected", "expanded", "shared")  # those that may be asked for
+Form: TypeAlias = Literal[
+    "factored", "collected", "expanded", "shared", "exponentials", "infinite", "undefined"
+]
+# A value in lowest terms, with the writer of its field.
+LowestTerms: TypeAlias = tuple[QuotientWriter, Quotient | Special]
+
+# The form `auto` shows the lowest terms if they are short enough to read. Finding that they are not
+# must be cheap, so it looks only in small chains, and stops when a polynomial on the way is long.
+_READABLE_TERMS = 200
+_TRIAL_TERMS = 1500
+_TRIAL_STATES = 400
 
 
 class Formula:
@@ -37,22 +54,22 @@ class Formula:
 
     def __init__(
         self,
-        as_circuit: Callable[[], Any],
-        in_lowest_terms: Callable[[], tuple[QuotientWriter, Any]],
+        as_circuit: Callable[[], ExactOutcome],
+        in_lowest_terms: Callable[[], LowestTerms],
     ) -> None:
         self._as_circuit = as_circuit
         self._in_lowest_terms = in_lowest_terms
-        self.form = "shared"
+        self.form: Form = "shared"
         self.tree = tree.ZERO
         self.problem: UndefinedError | None = None
         self._shared: dict[str, Expr] = {}
 
     @cached_property
-    def circuit(self) -> Any:
+    def circuit(self) -> ExactOutcome:
         return self._as_circuit()
 
     @cached_property
-    def lowest(self) -> tuple[QuotientWriter, Any]:
+    def lowest(self) -> LowestTerms:
         return self._in_lowest_terms()
 
     @cached_property
@@ -61,7 +78,9 @@ class Formula:
 
     @property
     def latex(self) -> str:
-        return rf"{self.text[:-3]}\infty" if self.form == "infinite" else to_latex(self.tree)
+        if self.form == "infinite":
+            return self.text.replace("inf", r"\infty")
+        return to_latex(self.tree)
 
     @cached_property
     def define(self) -> dict[str, str]:
@@ -72,7 +91,7 @@ class Formula:
         return {name: to_text(body) for name, body in self._shared.items() if name in needed}
 
     @cached_property
-    def expr(self) -> Any:
+    def expr(self) -> sympy.Expr:
         import sympy
 
         if self.form == "infinite":
@@ -83,9 +102,10 @@ class Formula:
             return to_sympy(self.tree)
         writer, value = self.lowest
         circuit.require_defined(value)
-        return writer.sympy(value)
+        assert isinstance(value, Quotient)
+        return writer.to_sympy(value)
 
-    def _sympy_(self) -> Any:
+    def _sympy_(self) -> sympy.Expr:
         return self.expr
 
     def __repr__(self) -> str:
@@ -94,31 +114,35 @@ class Formula:
     def _repr_latex_(self) -> str | None:
         return None if self.define else f"$\\displaystyle {self.latex}$"
 
-    def _special(self, value: Any) -> None:
+    def _write_special(self, value: Special) -> None:
         if isinstance(value, Infinite):
             self.form, self.tree = "infinite", tree.name(str(value))
         else:
             self.form, self.tree, self.problem = "undefined", tree.name("undefined"), value
 
-    def _write_whole(self, form: str) -> None:
+    def _write_lowest(self, form: str) -> None:
+        """Write the lowest terms in one of `FORMS`; with `auto`, only if they are short."""
         writer, value = self.lowest
         if isinstance(value, SPECIAL):
-            self._special(value)
+            self._write_special(value)
         elif form == "expanded":
-            self.form, self.tree = form, writer.expanded(value)
-        elif form != "auto":
-            self.form, self.tree = form, writer.factored(value, form == "collected")
-        elif len(value) <= _SHORT:
-            ways = {"factored": writer.factored(value), "collected": writer.factored(value, True)}
-            self.form = min(ways, key=lambda way: len(to_text(ways[way])))
-            self.tree = ways[self.form]
+            self.form, self.tree = "expanded", writer.expanded(value)
+        elif form == "factored":
+            self.form, self.tree = "factored", writer.factored(value)
+        elif form == "collected":
+            self.form, self.tree = "collected", writer.factored(value, collect=True)
+        elif len(value) <= _READABLE_TERMS:
+            self.form, self.tree = "factored", writer.factored(value)
+            collected = writer.factored(value, collect=True)
+            if len(to_text(collected)) < len(to_text(self.tree)):
+                self.form, self.tree = "collected", collected
 
 
 class ClosedForms:
     """Derives measures of one chain, sharing the elimination among them."""
 
     def __init__(
-        self, chain: Chain, measures: Sequence[Any], solver: Callable[..., Solver] = LongRun
+        self, chain: Chain, measures: Sequence[ExactOutcome], solver: Callable[..., Solver] = LongRun
     ) -> None:
         self.chain = chain
         self._measures = measures
@@ -128,11 +152,11 @@ class ClosedForms:
     @cached_property
     def _lowest(self) -> tuple[QuotientWriter, Solver]:
         extra = [circuit.symbol(name) for name in self.circuits.variables]
-        field = Field([*self.chain.rates, *self._measures, *extra], self.chain.model.symbols)
+        field = QuotientField([*self.chain.rates, *self._measures, *extra], self.chain.model.symbols)
         return QuotientWriter(field), self._solver(self.chain, field, field.symbol)
 
-    def formula(self, measure: Any) -> Formula:
-        def in_lowest_terms() -> tuple[QuotientWriter, Any]:
+    def formula(self, measure: ExactOutcome) -> Formula:
+        def in_lowest_terms() -> LowestTerms:
             writer, solver = self._lowest
             return writer, solver.values([measure])[0]
 
@@ -143,70 +167,67 @@ class ClosedForms:
         if form not in FORMS:
             raise unknown("form", form, FORMS)
         symbolic = any(isinstance(rate, Node) for rate in self.chain.rates)
-        small = not symbolic or len(self.chain.states) <= _FEW_STATES
-        return write(
-            formulas, form if small or form != "auto" else "shared", self.chain.model.scope.kinds
-        )
+        if form == "auto" and symbolic and len(self.chain.states) > _TRIAL_STATES:
+            form = "shared"
+        for formula in formulas:
+            if form == "auto":
+                most = min(_TRIAL_TERMS, limits.current().terms)
+                with suppress(LimitError), limits.limits(terms=most):
+                    formula._write_lowest(form)
+            elif form != "shared":
+                formula._write_lowest(form)
+        long: dict[Formula, Value] = {}
+        for formula in (formula for formula in formulas if formula.form == "shared"):
+            if isinstance(formula.circuit, SPECIAL):
+                formula._write_special(formula.circuit)
+            else:
+                long[formula] = formula.circuit
+        trees, define = assignments(list(long.values()), self.chain.model.scope.kinds)
+        for formula, expr in zip(long, trees, strict=True):
+            formula.tree, formula._shared = expr, define
+        return define
 
 
-def write(formulas: Sequence[Formula], form: str, taken: Collection[str]) -> dict[str, Expr]:
-    for formula in formulas if form != "shared" else ():
-        if form != "auto":
-            formula._write_whole(form)
-            continue
-        try:
-            with limits.limits(terms=min(_TRIAL, limits.current().terms)):
-                formula._write_whole(form)
-        except LimitError:
-            continue
-    for formula in formulas:
-        if formula.form == "shared" and isinstance(formula.circuit, SPECIAL):
-            formula._special(formula.circuit)
-    long = [formula for formula in formulas if formula.form == "shared"]
-    trees, define = assignments([formula.circuit for formula in long], taken)
-    for formula, expr in zip(long, trees, strict=True):
-        formula.tree, formula._shared = expr, define
-    return define
-
-
-def in_field(value: Any, names: Sequence[str] = ()) -> tuple[QuotientWriter, Any]:
+def in_field(value: ExactOutcome, names: Sequence[str] = ()) -> LowestTerms:
     """A circuit without queries, in lowest terms."""
-    field = Field([value], names)
+    field = QuotientField([value], names)
     return QuotientWriter(field), run([value], field, field.symbol)[0]
 
 
 def derivative(
-    formula: Formula, kind: str, names: Sequence[str], as_circuit: Callable[[], Any]
+    formula: Formula, kind: str, names: Sequence[str], as_circuit: Callable[[], ExactOutcome]
 ) -> Formula:
     """A derivative or an elasticity of `formula`, whose circuit the caller makes."""
 
-    def in_lowest_terms() -> tuple[QuotientWriter, Any]:
+    def in_lowest_terms() -> LowestTerms:
         writer, value = formula.lowest
-        field, slope = writer.field, value
+        field = writer.field
         if field.opaque or isinstance(value, SPECIAL) or value.top.is_zero():
             return in_field(as_circuit(), field.names)
         if not set(names) <= set(field.names):
             return writer, field.constant(0)
+        slope = value
         for name in names:
             slope = slope.derivative(field.names.index(name))
-        return writer, slope * field.symbol(
-            circuit.symbol(names[0])
-        ) / value if kind == "elasticity" else slope
+        if kind == "elasticity":
+            slope = slope * field.symbol(circuit.symbol(names[0])) / value
+        return writer, slope
 
     return Formula(as_circuit, in_lowest_terms)
 
 
-def of_circuit(value: Any) -> Formula:
+def of_circuit(value: ExactOutcome) -> Formula:
+    """The expanded formula of a circuit without queries."""
     formula = Formula(lambda: value, lambda: in_field(value))
-    write([formula], "expanded", ())
+    formula._write_lowest("expanded")
     return formula
 
 
-def of_tree(expr: Any) -> Formula:
-    """A formula in the time, which is no rational function; or an infinite or undefined one."""
-    formula = Formula(lambda: expr, lambda: in_field(expr))
+def of_tree(expr: Expr | Special) -> Formula:
+    """A formula in the time; or an infinite or undefined one."""
     if isinstance(expr, SPECIAL):
-        formula._special(expr)
-    else:
-        formula.form, formula.tree = "exponentials", expr
+        return of_circuit(expr)
+    missing = UndefinedError("a formula in the time is neither a circuit nor a rational function")
+    formula = Formula(lambda: missing, lambda: in_field(missing))
+    formula.form, formula.tree = "exponentials", expr
     return formula

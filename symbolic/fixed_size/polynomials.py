@@ -1,43 +1,58 @@
-"""A rational function written out: expanded, collected or factored, as a tree or in SymPy."""
+"""A rational function written out, as a tree or in SymPy.
+
+*Expanded* is one sum of monomials over another. *Factored* is a product of irreducible polynomials
+over another. *Collected* is factored, with each long factor grouped by the powers of one variable.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cmp_to_key
-from typing import Any
+from typing import TYPE_CHECKING
 
-from flint import fmpq, fmpz_mpoly
+from flint import fmpq, fmpz, fmpz_mpoly
+from ergodica.symbolic.algebra.rationals import Rational
 
-from ergodica.symbolic.algebra.quotients import Field, Quotient, factored
+from ergodica.symbolic.algebra.quotients import QuotientField, Quotient, factored
 from ergodica.symbolic.fixed_size.shared_parts import operation_tree, scaled, symbol_tree
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
+
+if TYPE_CHECKING:
+    import sympy
+
+_COLLECTED_FROM = 5  # terms; a shorter factor is easily read as it is
+_PRESORTED_FROM = 20  # terms; SymPy is quick enough at putting fewer in order
 
 
 class QuotientWriter:
     """Writes the quotients of one field."""
 
-    def __init__(self, field: Field) -> None:
+    def __init__(self, field: QuotientField) -> None:
         self.field = field
         self._bases = [symbol_tree(name) for name in field.names]
         self._powers: dict[tuple[int, int], Expr] = {}
 
     def base(self, position: int) -> Expr:
+        """The tree of an indeterminate, which is a symbol or an opaque part."""
         while len(self._bases) <= position:
             op, args = self.field.opaque[len(self._bases) - len(self.field.names)]
             self._bases.append(operation_tree(op, [self.expanded(a) for a in args]))
         return self._bases[position]
 
-    def _monomial(self, exponents: Sequence[Any]) -> Expr:
+    def _monomial(self, exponents: Sequence[int | fmpz]) -> Expr:
         factors = []
-        for key in enumerate(map(int, exponents)):
-            if key[1]:
+        for position, exponent in enumerate(map(int, exponents)):
+            if exponent:
+                key = position, exponent
                 if key not in self._powers:
-                    self._powers[key] = tree.power(self.base(key[0]), tree.num(key[1]))
+                    self._powers[key] = tree.power(self.base(position), tree.num(exponent))
                 factors.append(self._powers[key])
-        return Expr("mul", factors) if len(factors) > 1 else factors[0] if factors else tree.ONE
+        if len(factors) > 1:
+            return Expr("mul", factors)
+        return factors[0] if factors else tree.ONE
 
-    def _sum(self, poly: fmpz_mpoly, scale: Any = 1) -> Expr:
+    def _sum(self, poly: fmpz_mpoly, scale: Rational = 1) -> Expr:
         terms = [scaled(c * scale, self._monomial(powers)) for powers, c in poly.terms()]
         return tree.add(*_positive_first(terms))
 
@@ -45,7 +60,7 @@ class QuotientWriter:
         """By powers of the variable of highest degree, with each coefficient factored."""
         degrees = list(poly.degrees())
         main = degrees.index(max(degrees))
-        groups: dict[int, dict[tuple[int, ...], Any]] = {}
+        groups: dict[int, dict[tuple[int, ...], fmpz]] = {}
         for powers, c in poly.terms():
             rest = (*powers[:main], 0, *powers[main + 1 :])
             groups.setdefault(int(powers[main]), {})[rest] = c
@@ -58,14 +73,12 @@ class QuotientWriter:
 
     def _product(self, factors: Sequence[tuple[fmpz_mpoly, int]], collect: bool) -> Expr:
         ordered = sorted(factors, key=lambda f: (len(f[0]), [-d for d in f[0].degrees()]))
-        return tree.mul(
-            *(
-                tree.power(
-                    self._grouped(p) if collect and len(p) > 4 else self._sum(p), tree.num(int(k))
-                )
-                for p, k in ordered
-            )
-        )
+        powers = []
+        for poly, exponent in ordered:
+            grouped = collect and len(poly) >= _COLLECTED_FROM
+            base = self._grouped(poly) if grouped else self._sum(poly)
+            powers.append(tree.power(base, tree.num(int(exponent))))
+        return tree.mul(*powers)
 
     def expanded(self, value: Quotient) -> Expr:
         if value.bottom.is_constant():
@@ -83,40 +96,54 @@ class QuotientWriter:
         )
         return tree.neg(result) if ratio < 0 else result
 
-    def sympy(self, value: Quotient) -> Any:
-        return self._sympy(value.top) / self._sympy(value.bottom)
+    def to_sympy(self, value: Quotient) -> sympy.Expr:
+        return self._to_sympy(value.top) / self._to_sympy(value.bottom)
 
-    def _sympy(self, poly: fmpz_mpoly) -> Any:
-        """Terms are put together ready sorted: `Add` and `Mul` would take many times longer."""
-        import sympy
-
+    def _to_sympy(self, poly: fmpz_mpoly) -> sympy.Expr:
         from ergodica.symbolic.language.printers.to_sympy import to_sympy
 
-        if any(poly.degrees()[len(self.field.names) :]) or len(poly) < 20:
+        names = self.field.names
+        if any(poly.degrees()[len(names) :]) or len(poly) < _PRESORTED_FROM:
             return to_sympy(self._sum(poly))
-        order = cmp_to_key(sympy.Basic.compare)
-        powers = {
-            (position, k): sympy.Symbol(name) ** k
-            for position, name in enumerate(self.field.names)
-            for k in {int(m[position]) for m in poly.monoms()} - {0}
-        }
-        ranked = sorted(powers, key=lambda key: order(powers[key]))
-        rank = {key: r for r, key in enumerate(ranked)}
-        factors = [powers[key] for key in ranked]
-        keyed, constant = [], []
-        for exponents, c in poly.terms():
-            ranks = sorted([rank[key] for key in enumerate(map(int, exponents)) if key[1]])
-            args = [factors[r] for r in ranks]
-            if not args:
-                constant.append(sympy.Integer(int(c)))
-                continue
-            if c != 1:
-                args.insert(0, sympy.Integer(int(c)))
-            keyed.append(((len(args), int(c), ranks), sympy.Mul._from_args(args, True)))
-        keyed.sort(key=lambda item: item[0])
-        return sympy.Add._from_args(constant + sorted([t for _, t in keyed], key=order), True)
+        return _presorted(poly, names)
+
+
+def _presorted(poly: fmpz_mpoly, names: Sequence[str]) -> sympy.Expr:
+    """A polynomial in symbols, equal to what SymPy's own arithmetic would give.
+
+    SymPy would take many times longer, looking for like terms where there are none. So the sum and
+    its products are made unevaluated, with their arguments in the order that evaluation gives:
+    a number first, and the rest as `Basic.compare` sorts them.
+    """
+    import sympy
+
+    order = cmp_to_key(sympy.Basic.compare)
+    monomials = [tuple(map(int, exponents)) for exponents in poly.monoms()]
+    powers = {
+        (position, exponent): sympy.Symbol(name) ** exponent
+        for position, name in enumerate(names)
+        for exponent in {monomial[position] for monomial in monomials} - {0}
+    }
+    ranked = sorted(powers, key=lambda key: order(powers[key]))
+    rank, factors = {key: r for r, key in enumerate(ranked)}, [powers[key] for key in ranked]
+    constant, products = [], []
+    for monomial, coefficient in zip(monomials, map(int, poly.coeffs()), strict=True):
+        ranks = sorted([rank[key] for key in enumerate(monomial) if key[1]])
+        args = [factors[r] for r in ranks]
+        if coefficient != 1 or not ranks:
+            args.insert(0, sympy.Integer(coefficient))
+        term = sympy.Mul(*args, evaluate=False)
+        if not ranks:
+            constant.append(term)
+        else:
+            products.append(((len(args), coefficient, ranks), term))
+    # Sorting by plain numbers leaves the terms nearly in order, so that few are compared slowly.
+    products.sort(key=lambda item: item[0])
+    terms = sorted([term for _, term in products], key=order)
+    return sympy.Add(*constant, *terms, evaluate=False)
 
 
 def _positive_first(terms: list[Expr]) -> list[Expr]:
+    """The terms with the first positive one moved to the front, as in b - a."""
     first = next((k for k, term in enumerate(terms) if term.op != "neg"), 0)
     return terms[first : first + 1] + terms[:first] + terms[first + 1 :]

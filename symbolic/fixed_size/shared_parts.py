@@ -1,96 +1,112 @@
-"""A circuit written out as a list of assignments, each repeated part once."""
+"""A circuit written in the expression language, with a name for each repeated or long part.
+
+>>> from ergodica.symbolic.algebra.circuit import symbol
+>>> from ergodica.symbolic.language.printers.text import to_text
+>>> total = symbol("a") + symbol("b")
+>>> (result,), define = assignments([total / (total + 1)], taken=())
+>>> to_text(define["x_1"]), to_text(result)
+('a + b', 'x_1/(x_1 + 1)')
+"""
 
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from fractions import Fraction
 
 from ergodica.symbolic.algebra import circuit, rationals
 from ergodica.symbolic.algebra.circuit import Node, Value
+from ergodica.symbolic.algebra.schedule import StatementWriter
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.language import tree
+from ergodica.symbolic.language.operators import Operation, misplaced_operator, unknown_operator
 from ergodica.symbolic.language.tree import Expr
 
-_LONGEST = 12  # operations in one assignment, roughly
-_RELATIONS = {"lt": "<", "le": "<=", "eq": "=="}
+_LONGEST = 12  # operations, past which a part gets a name, so that an assignment fits on a line
 
 
 def symbol_tree(symbol: str) -> Expr:
+    """The tree of a parameter such as `mu`, or of a list's entry such as `alpha[2]`."""
     name, _, position = symbol.rstrip("]").partition("[")
     return tree.index(name, tree.num(int(position))) if position else tree.name(name)
 
 
 def scaled(factor: rationals.Rational, term: Expr) -> Expr:
-    """`3*x/2` rather than `(3/2)*x`."""
+    """`factor` times `term`, written as `3*x/2` rather than `(3/2)*x`."""
     if factor < 0:
         return tree.neg(scaled(-factor, term))
     product = tree.mul(tree.num(int(factor.numerator)), term)
     return tree.div(product, tree.num(int(factor.denominator)))
 
 
-def operation_tree(op: str, args: Sequence[Expr]) -> Expr:
+def operation_tree(op: Operation, args: Sequence[Expr]) -> Expr:
     """One operation of a circuit, in the expression language."""
     match op:
-        case "hold":
-            return args[0]
         case "add":
             return tree.add(*args)
         case "sub":
             return tree.add(args[0], tree.neg(args[1]))
-        case "mul" if args[0] is args[1]:
-            return tree.power(args[0], tree.num(2))
         case "mul":
-            return tree.mul(*args)
+            return tree.power(args[0], tree.num(2)) if args[0] is args[1] else tree.mul(*args)
         case "div":
             return tree.div(*args)
         case "pow":
             return tree.power(*args)
         case "select":
             return Expr("if", args)
-    return (
-        tree.compare(args[0], _RELATIONS[op], args[1]) if op in _RELATIONS else tree.call(op, *args)
-    )
+        case "lt" | "le" | "eq":
+            return tree.compare(args[0], circuit.TRAITS[op].sign, args[1])
+        case "sqrt" | "exp" | "log" | "cos" | "sin" | "factorial" | "polygamma":
+            return tree.call(op, *args)
+        case "abs" | "min" | "max" | "floor":
+            return tree.call(op, *args)
+        case "rootsum":
+            raise InputError("a sum over roots is not rewritten; use `solve` for its value")
+        case "hold" | "symbol" | "query":
+            misplaced_operator(op)
+        case _:
+            unknown_operator(op)
+
+
+class _TreeWriter(StatementWriter[Expr]):
+    def __init__(self, stem: str) -> None:
+        super().__init__(reuse=False)
+        self.define: dict[str, Expr] = {}
+        self._stem = stem
+
+    def constant(self, top: int, bottom: int) -> Expr:
+        return tree.num(Fraction(top, bottom))
+
+    def symbol(self, name: str) -> Expr:
+        return symbol_tree(name)
+
+    def operation(self, node: Node, operands: list[Expr]) -> Expr:
+        factor = circuit.coefficient(node)
+        return operation_tree(node.op, operands) if factor is None else scaled(factor, operands[1])
+
+    def nests(self, node: Node, expression: Expr, size: int, uses: int) -> bool:
+        """A multiple of a name, such as `3*mu`, is clearer repeated than named."""
+        plain_multiple = size == 1 and circuit.coefficient(node) is not None
+        return plain_multiple or (uses == 1 and size <= _LONGEST)
+
+    def assign(self, variable: int, node: Node, expression: Expr) -> Expr:
+        name = f"{self._stem}_{variable + 1}"
+        self.define[name] = expression
+        return tree.name(name)
 
 
 def assignments(
-    outputs: Sequence[Any], taken: Collection[str], given: Mapping[Node, Expr] | None = None
+    outputs: Sequence[Value], taken: Collection[str], given: Mapping[Node, Expr] | None = None
 ) -> tuple[list[Expr], dict[str, Expr]]:
     """The trees of `outputs`, and the definitions they use, under names not in `taken`.
 
-    `given` has trees for some nodes, which must include all queries.
+    `given` has trees for some nodes. Each query must be one of those, or lie under one.
     """
     stem = "x"
     while any(re.fullmatch(stem + r"_[0-9]+", name) for name in taken):
         stem += "x"
-    nodes = circuit.ordered(outputs)
-    uses = Counter(
-        a for args in (outputs, *(n.args for n in nodes)) for a in args if isinstance(a, Node)
-    )
-    written: dict[Node, tuple[Expr, int]] = {}
-    define: dict[str, Expr] = {}
-
-    def part(value: Value) -> tuple[Expr, int]:
-        if isinstance(value, Node):
-            return written[value]
-        return tree.num(rationals.to_fraction(value)), 0
-
-    for node in nodes:
-        if given and (node in given or node.op == "query"):
-            written[node] = given.get(node, tree.ZERO), 0
-            continue
-        if node.op == "rootsum":
-            raise InputError("a sum over roots is not rewritten; use `solve` for its value")
-        if node.op == "symbol":
-            written[node] = symbol_tree(node.label), 0
-            continue
-        trees, sizes = zip(*map(part, node.args), strict=True)
-        multiple = node.op == "mul" and not isinstance(node.args[0], Node)
-        expr = scaled(node.args[0], trees[1]) if multiple else operation_tree(node.op, trees)  # type: ignore[arg-type]
-        size = 1 + sum(sizes)
-        if size > _LONGEST or (uses[node] > 1 and not (multiple and size == 1)):
-            name = f"{stem}_{len(define) + 1}"
-            define[name], expr, size = expr, tree.name(name), 0
-        written[node] = expr, size
-    return [part(value)[0] for value in outputs], define
+    if given:
+        hidden = {node: tree.ZERO for node in circuit.ordered(given) if node.op == "query"}
+        given = {**hidden, **given}
+    writer = _TreeWriter(stem)
+    return writer.write(outputs, given), writer.define
