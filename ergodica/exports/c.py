@@ -5,17 +5,10 @@ from __future__ import annotations
 import math
 import re
 
-from ergodica.exports.listing import Syntax, helpers, listing
+from ergodica.exports.listing import Listing, Syntax, defined_in, helpers
 from ergodica.exports.names import Identifiers
 from ergodica.exports.routines import ExportPlan, Routine
 
-_SYNTAX = Syntax(
-    argument="x[{}]",
-    variable="t[{}]",
-    number="eg_num({!r}, {})",
-    infinity="eg_num({}1, 1e6)",
-    call="eg_{}({})",
-)
 _PART = 200  # statements in one function: optimisers take quadratic time in its length
 
 # Keywords up to C23, and the macros and types that math.h or the compiler may define.
@@ -135,6 +128,14 @@ static void eg_finish(const eg_real *x, int inputs, const eg_real *y, int output
     for (k = 0; k < outputs; k++) out[k] = holds ? eg_double(y[k], 0) : NAN;
 }
 """
+_SYNTAX = Syntax(
+    argument="x[{}]",
+    variable="t[{}]",
+    number="eg_num({!r}, {})",
+    infinity="eg_num({}1, 1e6)",
+    call="eg_{}({})",
+    defined=defined_in(_RUNTIME),
+)
 
 
 def _reserved(name: str) -> bool:
@@ -142,9 +143,9 @@ def _reserved(name: str) -> bool:
 
 
 def _comment(text: str) -> str:
-    """Neither the end of a comment, nor the start of one, nor a trigraph, nor a joined line."""
+    """`text`, so that it cannot end or start a comment, form a trigraph or join a line."""
     text = re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", text)
-    return text + "." * text.endswith("\\")
+    return text + "." if text.endswith("\\") else text
 
 
 def _head(routine: Routine, name: str, arguments: dict[str, str]) -> str:
@@ -162,27 +163,27 @@ def _functions(
     plan: ExportPlan, routine: Routine, head: str, inputs: list[str], k: int
 ) -> list[str]:
     """The formula in parts, and then the public function, which alone sees the user's names."""
-    code, count = listing(routine.outputs, list(plan.defaults), _SYNTAX), math.prod(routine.shape)
+    code, count = Listing(routine.outputs, list(plan.defaults), _SYNTAX), math.prod(routine.shape)
     lines = [f"{variable} = {value};" for variable, value in code.steps]
     lines += [f"t[{code.variables + j}] = {result};" for j, result in enumerate(code.results)]
     parts = {
         f"eg_formula_{k}_{start // _PART + 1}": lines[start : start + _PART]
         for start in range(0, len(lines), _PART)
     }
+    memory = f"eg_real eg_x[{len(inputs) or 1}] = {{{{0, 0}}}}, eg_t[{code.variables + count + 1}];"
     body = [
-        f"eg_real eg_x[{len(inputs) or 1}] = {{{{0, 0}}}}, eg_t[{code.variables + count + 1}];",
-        *["double eg_out[1];"] * (not routine.shape),
         *(f"eg_x[{j}] = eg_num({name}, 0);" for j, name in enumerate(inputs)),
         *(f"{name}(eg_x, eg_t);" for name in parts),
         f"eg_finish(eg_x, {len(inputs)}, eg_t + {code.variables}, {count}, eg_out);",
-        *["return eg_out[0];"] * (not routine.shape),
     ]
+    if not routine.shape:
+        body = ["double eg_out[1];", *body, "return eg_out[0];"]
     return [
         *(
             _block(f"static void {name}(const eg_real *x, eg_real *t)", ["(void)x;", *part])
             for name, part in parts.items()
         ),
-        f"/* {_comment(plan.meaning(routine))} */\n{_block(head, body)}",
+        f"/* {_comment(plan.meaning(routine))} */\n{_block(head, [memory, *body])}",
     ]
 
 

@@ -6,41 +6,29 @@ one that is rightly 0, as at a break-even point.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-from flint import fmpq
-
-from ergodica.numeric.floats import rounding
-from ergodica.symbolic.algebra import circuit
-from ergodica.symbolic.algebra.arithmetic import substituted
-from ergodica.symbolic.algebra.circuit import Node, Value
-from ergodica.symbolic.markov.chain import Chain
+from ergodica.numeric.floats.rounding import doubles_always_suffice
+from ergodica.numeric.functions.measure_circuits import MeasureCircuits
+from ergodica.symbolic.algebra.circuit import Node
 
 _NAMED = 8  # measures in the note; there may be one for each state
 
 
-def _can_cancel(judge: rounding.Rounding, value: Node) -> bool:
-    doubt = judge.doubt([value], (), 0, (), ())
-    if set(circuit.symbols_in([doubt])) - {rounding.UNIT}:
-        return True
-    unit = fmpq(*rounding.DOUBLE.as_integer_ratio())
-    return substituted([doubt], {rounding.UNIT: unit}) != [0]
-
-
 def cancellation_notes(
-    chain: Chain, answers: Sequence[Value], values: Mapping[str, Any], with_slopes: bool
+    texts: Sequence[str], circuits: MeasureCircuits, with_derivatives: bool
 ) -> list[str]:
-    """A note, unless all of `values` keep their digits at every point. Derivatives seldom do.
-
-    `answers` are the results of the elimination, of which the values are made.
-    """
-    rates = list(dict.fromkeys(rate for rate in chain.rates if isinstance(rate, Node)))
-    judge = rounding.Rounding(rates, answers, decimal=True)
-    risky = [text for text, x in values.items() if isinstance(x, Node) and _can_cancel(judge, x)]
+    """A note, unless the measures `texts` keep their digits everywhere. Derivatives seldom do."""
+    check = circuits.rounding_check(decimal=True)
+    risky = [
+        text
+        for text, value in zip(texts, circuits.values, strict=True)
+        if isinstance(value, Node) and not doubles_always_suffice(check.doubt([value]))
+    ]
     if len(risky) > _NAMED:
         risky[_NAMED:] = [f"{len(risky) - _NAMED} more"]
-    risky += ["the derivatives"] * with_slopes
+    if with_derivatives:
+        risky.append("the derivatives")
     if not risky:
         return []
     return [

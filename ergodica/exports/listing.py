@@ -1,115 +1,115 @@
-"""A circuit as assignments in some language, which reuse a few variables."""
+"""A circuit as statements in some language, which reuse a few variables.
+
+Each operation is a call of a function in the language's *runtime*, the text that is exported with
+the statements. Its numbers are a double times a power of 2, so that they cannot overflow.
+"""
 
 from __future__ import annotations
 
-import heapq
 import re
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 
-from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import Infinite
 from ergodica.symbolic.algebra.circuit import Node, Value
-from ergodica.symbolic.algebra.rationals import Rational
+from ergodica.symbolic.algebra.rationals import binary_exponent, to_ratio, to_scaled_double
+from ergodica.symbolic.algebra.schedule import StatementWriter
 from ergodica.symbolic.errors import InputError
+from ergodica.symbolic.language.operators import OPERATIONS, Operation, for_every_operation
 
 _CALL = re.compile(r"\beg_\w+(?=\()")
 _WIDEST = 48  # characters, past which a part is given a variable
 _MODEST = 300  # a constant with a larger binary exponent is written as mantissa and exponent
+_REFUSED: dict[Operation, str] = {
+    "rootsum": "a sum over roots cannot be exported as code; use `solve`",
+    "polygamma": "the derivative of a factorial cannot be exported as code; use `lambdify`",
+}
 
 
 @dataclass(frozen=True)
 class Syntax:
-    """A language's spellings, as format strings."""
+    """A language's spellings, as format strings. Its runtime must have every operation."""
 
     argument: str  # of a position
     variable: str  # of a position
     number: str  # of a mantissa and a binary exponent
     infinity: str  # of a sign
     call: str  # of an operation and its arguments
+    defined: Collection[str]  # the functions of the runtime, by the names that `call` takes
     first: int = 0  # the position of the first argument or variable
-    operators: Mapping[str, str] | None = None  # infix ones, which also take plain doubles
+    # The operations that are written between their operands, which may be plain doubles.
+    infix: Mapping[Operation, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        known = [op for op in OPERATIONS if op in self.defined or op in self.infix]
+        for_every_operation(dict.fromkeys(known), but=("hold", *_REFUSED))
 
 
-@dataclass(frozen=True)
-class Listing:
-    steps: list[tuple[str, str]]  # variable, value
-    results: list[str]
-    variables: int
-
-
-def _scaled(value: Rational) -> tuple[float, int]:
-    top, bottom = int(value.numerator), int(value.denominator)
-    shift = top.bit_length() - bottom.bit_length()
-    if abs(shift) < _MODEST:
+def _scaled(top: int, bottom: int) -> tuple[float, int]:
+    if abs(binary_exponent(top, bottom)) < _MODEST:
         return top / bottom, 0
-    return (top << max(-shift, 0)) / (bottom << max(shift, 0)), shift
+    return to_scaled_double(top, bottom)
 
 
-def _operation(node: Node, parts: list[str], syntax: Syntax) -> str:
-    if node.op == "rootsum":
-        raise InputError("a sum over roots cannot be exported as code; use `solve`")
-    if node.op == "polygamma":
-        raise InputError("the derivative of a factorial cannot be exported as code; use `lambdify`")
-    if node.op == "hold":
-        return parts[0]
-    if not (syntax.operators and node.op in syntax.operators):
-        return syntax.call.format(node.op, ", ".join(parts))
-    if any(isinstance(a, Node) for a in node.args):
-        for k, arg in enumerate(node.args):
-            if not isinstance(arg, Node) and not (number := _scaled(arg))[1]:
-                parts[k] = repr(number[0])
-    return f"({syntax.operators[node.op].join(parts)})"
+class Listing(StatementWriter[str]):
+    """`steps` has each statement's variable and value. `results` then has each output."""
+
+    def __init__(
+        self, outputs: Sequence[Value | Infinite], names: Sequence[str], syntax: Syntax
+    ) -> None:
+        super().__init__(reuse=True)
+        self.steps: list[tuple[str, str]] = []
+        self._names = names
+        self._syntax = syntax
+        finite = iter(self.write([x for x in outputs if not isinstance(x, Infinite)]))
+        self.results = [
+            self._infinity(x) if isinstance(x, Infinite) else next(finite) for x in outputs
+        ]
+
+    def _infinity(self, value: Infinite) -> str:
+        return self._syntax.infinity.format("-" if value.sign < 0 else "")
+
+    def constant(self, top: int, bottom: int) -> str:
+        return self._syntax.number.format(*_scaled(top, bottom))
+
+    def symbol(self, name: str) -> str:
+        return self._syntax.argument.format(self._names.index(name) + self._syntax.first)
+
+    def operation(self, node: Node, operands: list[str]) -> str:
+        if node.op in _REFUSED:
+            raise InputError(_REFUSED[node.op])
+        if node.op not in self._syntax.infix:
+            return self._syntax.call.format(node.op, ", ".join(operands))
+        # Beside a number of the runtime, a modest constant can be a plain double.
+        for k, (arg, other) in enumerate(zip(node.args, reversed(node.args), strict=True)):
+            if isinstance(other, Node) and not isinstance(arg, Node):
+                mantissa, exponent = _scaled(*to_ratio(arg))
+                if not exponent:
+                    operands[k] = repr(mantissa)
+        return f"({self._syntax.infix[node.op].join(operands)})"
+
+    def nests(self, node: Node, expression: str, size: int, uses: int) -> bool:
+        return uses == 1 and len(expression) < _WIDEST
+
+    def assign(self, variable: int, node: Node, expression: str) -> str:
+        name = self._syntax.variable.format(variable + self._syntax.first)
+        self.steps.append((name, expression[1:-1] if expression[0] == "(" else expression))
+        return name
 
 
-def listing(outputs: Sequence[Value | Infinite], names: Sequence[str], syntax: Syntax) -> Listing:
-    """Operations stay in the circuit's order, which is what keeps the rounding benign."""
-    nodes = circuit.ordered(outputs)
-    uses = Counter(
-        a for args in (outputs, *(n.args for n in nodes)) for a in args if isinstance(a, Node)
-    )
-    # For each node: its text, and the stored nodes that this reads.
-    written: dict[Node, tuple[str, list[Node]]] = {}
-    slots: dict[Node, int] = {}
-    vacant: list[int] = []
-    steps, variables = [], 0
-
-    def part(value: Value | Infinite) -> tuple[str, list[Node]]:
-        if isinstance(value, Node):
-            return written[value]
-        if isinstance(value, Infinite):
-            return syntax.infinity.format("-" * (value.sign < 0)), []
-        return syntax.number.format(*_scaled(value)), []
-
-    for node in nodes:
-        if node.op == "symbol":
-            written[node] = syntax.argument.format(names.index(node.label) + syntax.first), []
-            continue
-        parts = [part(a) for a in node.args]
-        text = _operation(node, [p[0] for p in parts], syntax)
-        reads = [read for p in parts for read in p[1]]
-        if uses[node] == 1 and len(text) < _WIDEST:
-            written[node] = text, reads
-            continue
-        for read in reads:
-            uses[read] -= 1
-            if uses[read] == 0:
-                heapq.heappush(vacant, slots[read])
-        if not vacant:
-            vacant.append(variables)
-            variables += 1
-        slots[node] = heapq.heappop(vacant)
-        variable = syntax.variable.format(slots[node] + syntax.first)
-        steps.append((variable, text[1:-1] if text[0] == "(" else text))
-        written[node] = variable, [node]
-    results = [part(value)[0] for value in outputs]
-    return Listing(steps, results, variables)
+def _definitions(runtime: str) -> dict[str, str]:
+    """Each paragraph of a runtime, under the first `eg_name(` in it, which it defines."""
+    return {_CALL.findall(text)[0]: text for text in runtime.strip().split("\n\n")}
 
 
-def helpers(source: str, code: str) -> list[str]:
-    """The paragraphs of `source` that `code` needs. Each defines the first `eg_name(` in it."""
-    defined = {_CALL.findall(text)[0]: text for text in source.strip().split("\n\n")}
+def defined_in(runtime: str) -> set[str]:
+    """The names that a runtime defines, without their `eg_`."""
+    return {name.removeprefix("eg_") for name in _definitions(runtime)}
+
+
+def helpers(runtime: str, code: str) -> list[str]:
+    """The paragraphs of `runtime` that `code` needs. C warns of a function that is not used."""
+    defined = _definitions(runtime)
     needed: set[str] = set()
     waiting = set(_CALL.findall(code))
     while waiting := (waiting & defined.keys()) - needed:

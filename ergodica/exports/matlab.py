@@ -4,19 +4,11 @@ from __future__ import annotations
 
 import re
 
-from ergodica.exports.listing import Syntax, helpers, listing
+from ergodica.exports.listing import Listing, Syntax, defined_in, helpers
 from ergodica.exports.names import Identifiers, one_line
 from ergodica.exports.routines import ExportPlan, Routine
 from ergodica.symbolic.errors import InputError, Place
 
-_SYNTAX = Syntax(
-    argument="x{{{}}}",
-    variable="t{}",
-    number="eg_num({!r}, {})",
-    infinity="eg_num({}1, 1e6)",
-    call="eg_{}({})",
-    first=1,
-)
 _KEYWORDS = frozenset(
     """break case catch classdef continue do else elseif end end_try_catch end_unwind_protect
     endarguments endclassdef endenumeration endevents endfor endfunction endif endmethods endparfor
@@ -170,6 +162,15 @@ function c = eg_sin(a)
   c = eg_where(a(:, 2) < -60, a, eg_num(sin(eg_double(a, 0)), 0));
 end
 """
+_SYNTAX = Syntax(
+    argument="x{{{}}}",
+    variable="t{}",
+    number="eg_num({!r}, {})",
+    infinity="eg_num({}1, 1e6)",
+    call="eg_{}({})",
+    defined=defined_in(_RUNTIME),
+    first=1,
+)
 
 # A file named after one of these would hide it from its own code.
 _CALLED = {*re.findall(r"(\w+)\(", _RUNTIME), "NaN", "nargin", "nargout", "varargin"}
@@ -181,13 +182,14 @@ def _quoted(text: str) -> str:
 
 
 def _formula(plan: ExportPlan, routine: Routine, k: int) -> str:
-    code = listing(routine.outputs, list(plan.defaults), _SYNTAX)
+    code = Listing(routine.outputs, list(plan.defaults), _SYNTAX)
     lines = [f"{variable} = {value};" for variable, value in code.steps]
     lines += [f"y{{{j}}} = {result};" for j, result in enumerate(code.results, 1)]
     return "\n  ".join([f"function y = eg_formula_{k}(x)", *lines]) + "\nend"
 
 
 def _dispatch(plan: ExportPlan, outputs: list[str]) -> list[str]:
+    """The cases of the `switch` on the measure. A derivative is computed only if it is taken."""
     lines = []
     for k, routine in enumerate(plan.routines, 1):
         shape = list((*routine.shape, 1)[:2]) if routine.shape else []
@@ -208,7 +210,7 @@ def function_file(plan: ExportPlan, stem: str) -> str:
             "choose a name such as my_model.m",
             Place(key="--out"),
         )
-    outputs = [kind for kind in _OUTPUTS if kind == "value" or kind in plan.slopes]
+    outputs = [kind for kind in _OUTPUTS if kind == "value" or kind in plan.derivatives]
     arguments = {symbol: one_line(symbol) for symbol in plan.defaults}
     values = [routine for routine in plan.routines if routine.kind == "value"]
     returned = f"[{', '.join(outputs)}]"
@@ -219,15 +221,13 @@ def function_file(plan: ExportPlan, stem: str) -> str:
         *(
             f"The {kind} is in ({one_line(', '.join(names))}), and has the size {len(names)} x "
             f"{len(names) if kind == 'hessian' else 1} x (number of points)."
-            for kind, names in plan.slopes.items()
+            for kind, names in plan.derivatives.items()
         ),
         "The measure is one of these numbers or texts:",
-        *(
-            f"    {k}, {_quoted(r.measure)}"
-            + f": {plan.meaning(r)}" * (r.measure in plan.model.measures)
-            for k, r in enumerate(values, 1)
-        ),
     ]
+    for k, routine in enumerate(values, 1):
+        meaning = f": {plan.meaning(routine)}" if routine.measure in plan.model.measures else ""
+        usage.append(f"    {k}, {_quoted(routine.measure)}{meaning}")
     body = [
         f"defaults = {list(plan.defaults.values())};",
         "switch measure",

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from ergodica.exports.names import Identifiers, one_line, title
-from ergodica.exports.prism_terms import OR, Translator, infix, literal
+from ergodica.exports.prism_terms import PrismTranslator
+from ergodica.exports.prism_text import OR, infix, literal
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.operators import MEASURES
@@ -33,7 +34,7 @@ def _generic(model: Model) -> Chain:
     return Chain(model)
 
 
-class _Writer:
+class _PrismWriter:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.actual = Chain(model)
@@ -45,11 +46,11 @@ class _Writer:
                 self.sizes[name] = value
         self.namer = Identifiers(_RESERVED.__contains__)
         self.names = self.namer.each([*self.sizes, *model.symbols, *model.scope.variables])
-        self.translator = Translator(_generic(model), self.names, self.namer)
+        self.translator = PrismTranslator(_generic(model), self.names, self.namer)
         self.term = self.translator.term
 
     def constants(self) -> list[str]:
-        """Each after those that its value uses."""
+        """The declarations of sizes and parameters, each after those that its value uses."""
         model = self.model
         values = {symbol: ("int", literal(value).text) for symbol, value in self.sizes.items()}
         for name in sorted(model.settings, key=lambda name: len(self.translator.needs({name}))):
@@ -58,10 +59,12 @@ class _Writer:
             for symbol, item in zip(model.symbols_of(name), items, strict=True):
                 values[symbol] = "double", self.term(item).number.text
         return [
-            f"const {kind} {self.names[symbol]} = {text};"
-            + f" // the model's {one_line(symbol)}" * (self.names[symbol] != symbol)
+            f"const {kind} {self.names[symbol]} = {text};{self._if_renamed(symbol)}"
             for symbol, (kind, text) in values.items()
         ]
+
+    def _if_renamed(self, name: str) -> str:
+        return f" // the model's {one_line(name)}" if self.names[name] != name else ""
 
     def _idles(self, rule: Rule) -> bool:
         """Whether the rule applies somewhere at rate 0, when its move may be out of range."""
@@ -85,35 +88,35 @@ class _Writer:
         lines = []
         for v in self.model.variables:
             low, high, start = (self.term(x).whole.within(OR) for x in (v.low, v.high, v.initial))
-            renamed = f" // the model's {one_line(v.name)}" * (self.names[v.name] != v.name)
+            renamed = self._if_renamed(v.name)
             lines.append(f"{self.names[v.name]} : [{low}..{high}] init {start};{renamed}")
         actions = self.namer.each(rule.name for rule in self.model.rules)
         lines += ["", *(self._command(rule, actions[rule.name]) for rule in self.model.rules)]
         head = f"module {self.namer.new('chain')}"
         return [head, *(f"  {line}".rstrip() for line in lines), "endmodule"]
 
-    def _asks(self, node: Expr) -> bool:
+    def _is_question(self, node: Expr) -> bool:
         """Whether `node` is itself a question put to the chain."""
         scope = self.model.scope
         if node.op == "index":
             return node.value not in scope.lists
         return node.op == "call" and node.value in MEASURES and not scope.is_function(node.value)
 
-    def _measures(self, expr: Expr) -> bool:
+    def _has_question(self, expr: Expr) -> bool:
         """Whether there is such a question anywhere in `expr` or in what it is defined by."""
         definitions = self.model.scope.definitions
         needed = self.translator.needs(tree.free_names(expr)) & definitions.keys()
         bodies = [expr, *(definitions[name].body for name in needed)]
-        return any(self._asks(node) for body in bodies for node in body.walk())
+        return any(self._is_question(node) for body in bodies for node in body.walk())
 
     def _reward(self, expr: Expr) -> Expr:
         """An expression in the state whose mean is the measure `expr`."""
-        if not self._measures(expr):
+        if not self._has_question(expr):
             return expr
         if (body := self.translator.inlined(expr)) is not None:
             return self._reward(body)
-        args, varying = expr.args, [a for a in expr.args if self._measures(a)]
-        if self._asks(expr) and not varying:
+        args, varying = expr.args, [a for a in expr.args if self._has_question(a)]
+        if self._is_question(expr) and not varying:
             if expr.op == "index":
                 pairs = zip(self.model.scope.variables, args, strict=True)
                 return tree.both(*(tree.compare(tree.name(v), "==", a) for v, a in pairs))
@@ -146,7 +149,7 @@ class _Writer:
 
         while (body := self.translator.inlined(expr)) is not None:
             expr = body
-        if self._asks(expr) and not any(map(self._measures, expr.args)):
+        if self._is_question(expr) and not any(map(self._has_question, expr.args)):
             match expr.value, expr.args:
                 case "prob", [condition]:
                     return f'S=? [ "{name}" ]', [label(condition)]
@@ -166,7 +169,7 @@ class _Writer:
 
 def program(model: Model, asked: Mapping[str, Expr], required: bool) -> tuple[str, list[str]]:
     """The text and its notes. A measure with no property is an error if `required`."""
-    writer = _Writer(model)
+    writer = _PrismWriter(model)
     constants, module = writer.constants(), writer.module()
     properties, declarations, notes = [], [], []
     for text, name in Identifiers(_RESERVED.__contains__).each(asked).items():

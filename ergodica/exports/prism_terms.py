@@ -7,134 +7,90 @@ or an index that depends on the state) is evaluated in each state and written as
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
 from ergodica.exports.names import Identifiers
-from ergodica.symbolic.algebra import circuit, rationals
+from ergodica.exports.prism_text import (
+    ADD,
+    ATOM,
+    MUL,
+    NOT,
+    PrismText,
+    choice,
+    function,
+    infix,
+    joined,
+    literal,
+)
+from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.circuit import Node, Value
+from ergodica.symbolic.algebra.schedule import StatementWriter
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.language import tree
+from ergodica.symbolic.language.operators import misplaced_operator, unknown_operator
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain, State
 
-CHOICE, OR, AND, NOT, COMPARE, ADD, MUL, ATOM = range(8)
-_E = "2.718281828459045"
-_LARGEST_INT = 2**31 - 1
-_MOST_PARTS = 20_000  # of one inlined expression
-_DEEPEST = 150
-_INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/", "lt": "<", "le": "<=", "eq": "=="}
+# An expression that passes either of these as its definitions are inlined becomes a table.
+_MOST_PARTS = 20_000
+_DEEPEST = 150  # which stays inside Python's stack
+# The characters past which a part of a table is declared as a formula, if it is used once or again.
+_LONGEST_ONCE, _LONGEST_REPEATED = 200, 30
 
 
-@dataclass(frozen=True)
-class PrismText:
-    text: str
-    type: str  # int, double or bool
-    binding: int = ATOM
+class _CaseWriter(StatementWriter[PrismText]):
+    """Writes the values in tables, which are circuits. `formulas` declares their long parts."""
 
-    def within(self, least: int) -> str:
-        return f"({self.text})" if self.binding < least else self.text
+    def __init__(self, named: Callable[[str], PrismText], namer: Identifiers) -> None:
+        super().__init__(reuse=False)
+        self.formulas: list[str] = []
+        self._named = named
+        self._namer = namer
+        self._declared: dict[Node, PrismText] = {}
+        self._as_cases: Counter[Value] = Counter()
 
-    @property
-    def number(self) -> PrismText:
-        return choice(self, literal(1), literal(0)) if self.type == "bool" else self
+    def cases(self, values: list[Value]) -> list[PrismText]:
+        self._as_cases = Counter(value for value in values if isinstance(value, Node))
+        return self.write(values, self._declared)
 
-    @property
-    def truth(self) -> PrismText:
-        if self.text in ("0", "1"):
-            return PrismText("true" if self.text == "1" else "false", "bool")
-        return self if self.type == "bool" else infix("!=", self, literal(0))
+    def constant(self, top: int, bottom: int) -> PrismText:
+        return literal(Fraction(top, bottom))
 
-    @property
-    def whole(self) -> PrismText:
-        if self.type != "double":
-            return self.number
-        return PrismText(f"floor({self.within(ADD)} + 0.5)", "int")
+    def symbol(self, name: str) -> PrismText:
+        return self._named(name)
 
-    @property
-    def real(self) -> PrismText:
-        """PRISM's whole numbers have 32 bits, and their powers are whole."""
-        if self.type == "double":
-            return self
-        if self.text.isdigit():
-            return PrismText(self.text + ".0", "double")
-        return PrismText(f"1.0*{self.number.within(MUL)}", "double", MUL)
+    def operation(self, node: Node, operands: list[PrismText]) -> PrismText:
+        op = node.op
+        match op:
+            case "add" | "sub" | "mul" | "div" | "lt" | "le" | "eq":
+                return infix(circuit.TRAITS[op].sign, *operands)
+            case "select":
+                return choice(*operands)
+            case "pow" | "sqrt" | "exp" | "log" | "abs" | "min" | "max" | "floor":
+                return function(op, operands)
+            case "cos" | "sin" | "factorial" | "polygamma" | "rootsum":
+                return function(op, operands)  # which refuses them
+            case "hold" | "symbol" | "query":
+                misplaced_operator(op)
+            case _:
+                unknown_operator(op)
 
+    def nests(self, node: Node, expression: PrismText, size: int, uses: int) -> bool:
+        """Equal cases are merged, so being the value of several does not repeat a part."""
+        repeated = uses - self._as_cases[node] > 1
+        return len(expression.text) <= (_LONGEST_REPEATED if repeated else _LONGEST_ONCE)
 
-def literal(value: Fraction | int) -> PrismText:
-    if value < 0:
-        size = literal(-value)
-        return PrismText("-" + size.text, size.type, ADD)
-    if value.denominator == 1 and value <= _LARGEST_INT:
-        return PrismText(str(value), "int")
-    if not Fraction(1, 10**307) < value < 10**308:
-        raise InputError("a number is past the range of PRISM's doubles; rescale the rates")
-    if Fraction(repr(float(value))) != value and max(value.as_integer_ratio()) <= _LARGEST_INT:
-        return PrismText(f"{value.numerator}.0/{value.denominator}", "double", MUL)
-    return PrismText(repr(float(value)), "double")
-
-
-def _type(terms: Sequence[PrismText]) -> str:
-    return "double" if any(term.type == "double" for term in terms) else "int"
+    def assign(self, variable: int, node: Node, expression: PrismText) -> PrismText:
+        name = self._namer.new(f"part{variable + 1}")
+        self.formulas.append(f"formula {name} = {expression.text};")
+        self._declared[node] = PrismText(name, expression.type)
+        return self._declared[node]
 
 
-def infix(op: str, a: PrismText, b: PrismText) -> PrismText:
-    if op in ("&", "|"):
-        level = AND if op == "&" else OR
-        return PrismText(f"{a.truth.within(level)} {op} {b.truth.within(level)}", "bool", level)
-    a, b = a.number, b.number
-    if op in ("+", "-"):
-        return PrismText(f"{a.within(ADD)} {op} {b.within(MUL)}", _type([a, b]), ADD)
-    if op in ("*", "/"):
-        a = a.real if op == "/" and b.type == "int" else a  # Storm may divide whole numbers
-        return PrismText(f"{a.within(MUL)}{op}{b.within(ATOM)}", _type([a, b]), MUL)
-    return PrismText(f"{a.within(ADD)} {op.replace('==', '=')} {b.within(ADD)}", "bool", COMPARE)
-
-
-def joined(op: str, terms: Sequence[PrismText]) -> PrismText:
-    """Long sums are bracketed by halves, since parsers recurse along them."""
-    if len(terms) > 50:
-        return infix(op, joined(op, terms[: len(terms) // 2]), joined(op, terms[len(terms) // 2 :]))
-    result = terms[0]
-    for term in terms[1:]:
-        result = infix(op, result, term)
-    return result
-
-
-def choice(test: PrismText, a: PrismText, b: PrismText) -> PrismText:
-    kind = "bool" if a.type == b.type == "bool" else _type([a, b])
-    if kind != "bool":
-        a, b = a.number, b.number
-    return PrismText(f"{test.truth.within(OR)} ? {a.within(OR)} : {b.within(OR)}", kind, CHOICE)
-
-
-def _function(name: str, args: Sequence[PrismText]) -> PrismText:
-    args = [arg.number for arg in args]
-    first = args[0]
-    match name:
-        case "min" | "max" if len(args) > 1:
-            return PrismText(f"{name}({', '.join(arg.text for arg in args)})", _type(args))
-        case "min" | "max" | "hold":
-            return first
-        case "abs":
-            return PrismText(f"max({first.text}, -{first.within(ATOM)})", first.type)
-        case "floor" | "ceil":
-            return PrismText(f"{name}({first.text})", "int")
-        case "pow":
-            return PrismText(f"pow({first.real.text}, {args[1].text})", "double")
-        case "sqrt":
-            return PrismText(f"pow({first.real.text}, 0.5)", "double")
-        case "exp":
-            return PrismText(f"pow({_E}, {first.text})", "double")
-        case "log":
-            return PrismText(f"log({first.real.text}, {_E})", "double")
-    raise InputError(f"PRISM has no function '{name}'; write the model without it")
-
-
-class Translator:
+class PrismTranslator:
     """`names` has the PRISM name of each size, parameter, list entry and state variable.
 
     `frozen` gathers the sizes and parameters whose present values have shaped the text, and
@@ -147,9 +103,8 @@ class Translator:
         self.scope = chain.model.scope
         self.names = names
         self.frozen: set[str] = set()
-        self.formulas: list[str] = []
-        self._namer = namer
-        self._shared: dict[Node, PrismText] = {}
+        self._case_writer = _CaseWriter(self._named, namer)
+        self.formulas = self._case_writer.formulas
         self._parts = 0
 
     @cached_property
@@ -192,6 +147,7 @@ class Translator:
         return self.chain.evaluator.integer(expr)
 
     def unrolled(self, series: Expr) -> Iterator[Expr] | None:
+        """The terms of a sum or the factors of a product, if the sizes decide its ends."""
         low, high = map(self.constant, series.args[1:])
         if low is None or high is None:
             return None
@@ -222,39 +178,34 @@ class Translator:
         return self._operation(expr, depth + 1) or self._table(expr)
 
     def _operation(self, expr: Expr, depth: int) -> PrismText | None:
+        """None if PRISM has no way to write it but a table."""
+
         def of(part: Expr) -> PrismText:
             return self._term(part, depth)
 
-        args = expr.args
-        match expr.op:
+        op, args = expr.op, expr.args
+        match op:
             case "num":
                 return literal(expr.value)
-            case "name" if expr.value in self.names:
-                return self._named(expr.value)
-            case "index" if (position := self.constant(args[0])) is not None:
-                entries = self._entries(expr.value)
-                if not 1 <= position <= len(entries):
-                    raise InputError("no such entry")
-                return entries[position - 1]
-            case "call" if not self.scope.is_function(expr.value):
-                if args[0].op == "name" and args[0].value in self.scope.lists:
-                    entries = self._entries(args[0].value)
-                    if expr.value == "len":
-                        return literal(len(entries))
-                    return _function(expr.value, entries) if entries else None
-                if expr.value not in ("factorial", "gamma", "binomial"):
-                    return _function(expr.value, [of(a) for a in args])
-            case "sum" | "prod" if (items := self.unrolled(expr)) is not None:
-                terms = [of(item).number for item in items] or [literal(int(expr.op == "prod"))]
-                if expr.op == "sum":
-                    return joined("+", terms)
-                return joined("*", [term.real for term in terms])
+            case "name":
+                return self._named(expr.value) if expr.value in self.names else None
+            case "index":
+                return self._entry(expr)
+            case "call":
+                return self._call(expr, of)
+            case "sum" | "prod":
+                if (items := self.unrolled(expr)) is None:
+                    return None
+                terms = [of(item).number for item in items] or [literal(int(op == "prod"))]
+                return joined("+", terms) if op == "sum" else joined("*", [t.real for t in terms])
             case "add" | "mul":
-                result, (plain, inverse) = of(args[0]), "+-" if expr.op == "add" else "*/"
+                plain, inverse, inverting = ("+", "-", "neg") if op == "add" else ("*", "/", "inv")
+                result = of(args[0])
                 for arg in args[1:]:
-                    undone = arg.op == ("neg" if expr.op == "add" else "inv")
-                    operand = of(arg.args[0] if undone else arg)
-                    result = infix(inverse if undone else plain, result, operand)
+                    if arg.op == inverting:
+                        result = infix(inverse, result, of(arg.args[0]))
+                    else:
+                        result = infix(plain, result, of(arg))
                 return result
             case "neg":
                 operand = of(args[0]).number
@@ -262,20 +213,45 @@ class Translator:
             case "inv":
                 return infix("/", literal(1), of(args[0]))
             case "pow":
-                return _function("pow", [of(a) for a in args])
+                return function("pow", [of(a) for a in args])
             case "cmp":
                 sides = [of(a) for a in args]
                 return joined("&", list(map(infix, expr.value, sides, sides[1:])))
             case "and" | "or":
-                return joined("&" if expr.op == "and" else "|", [of(a).truth for a in args])
+                return joined("&" if op == "and" else "|", [of(a).truth for a in args])
             case "not":
                 return PrismText("!" + of(args[0]).truth.within(ATOM), "bool", NOT)
             case "if":
                 return choice(*map(of, args))
-        return None
+            case "rootsum":
+                return None
+            case "mark":
+                misplaced_operator(op)
+            case _:
+                unknown_operator(op)
+
+    def _entry(self, expr: Expr) -> PrismText | None:
+        if (position := self.constant(expr.args[0])) is None:
+            return None
+        entries = self._entries(expr.value)
+        if not 1 <= position <= len(entries):
+            raise InputError("no such entry")
+        return entries[position - 1]
+
+    def _call(self, expr: Expr, of: Callable[[Expr], PrismText]) -> PrismText | None:
+        if self.scope.is_function(expr.value):  # a recursive one, since it was not inlined
+            return None
+        if tree.is_named(expr.args[0], self.scope.lists):
+            entries = self._entries(expr.args[0].value)
+            if expr.value == "len":
+                return literal(len(entries))
+            return function(expr.value, entries) if entries else None
+        if expr.value in ("factorial", "gamma", "binomial"):
+            return None
+        return function(expr.value, [of(arg) for arg in expr.args])
 
     def _table(self, expr: Expr) -> PrismText:
-        """Cases for the states reached. Those in which `expr` has no value cannot be using it."""
+        """Its value in each state that is reached. A state in which it has none cannot use it."""
         needed, evaluator = self.needs(tree.free_names(expr)), self.chain.evaluator
         used = [k for k, name in enumerate(self.scope.variables) if name in needed]
         fixed = {s.partition("[")[0] for s in self.model.symbols if s not in evaluator.free}
@@ -285,37 +261,13 @@ class Translator:
         for key, state in {tuple(s[k] for k in used): s for s in self.chain.states}.items():
             with suppress(InputError):
                 cases[key] = evaluator.value(expr, evaluator.state(state))
-        terms = dict(zip(cases, self._circuits(list(cases.values())), strict=True))
+        terms = dict(zip(cases, self._case_writer.cases(list(cases.values())), strict=True))
         variables = [self._named(self.scope.variables[k]) for k in used]
         return _cases(terms, variables) if terms else literal(0)
 
-    def _circuits(self, values: list[Value]) -> list[PrismText]:
-        nodes, written = circuit.ordered(values), dict(self._shared)
-        uses = Counter(a for node in nodes for a in node.args if isinstance(a, Node))
-
-        def of(value: Value) -> PrismText:
-            if isinstance(value, Node):
-                return written[value]
-            return literal(rationals.to_fraction(value))
-
-        for node in (node for node in nodes if node not in written):
-            args = [of(a) for a in node.args]
-            if node.op == "symbol":
-                term = self._named(node.label)
-            elif node.op in _INFIX:
-                term = infix(_INFIX[node.op], *args)
-            else:
-                term = choice(*args) if node.op == "select" else _function(node.op, args)
-            if len(term.text) > (30 if uses[node] > 1 else 200):
-                name = self._namer.new(f"part{len(self.formulas) + 1}")
-                self.formulas.append(f"formula {name} = {term.text};")
-                term = self._shared[node] = PrismText(name, term.type)
-            written[node] = term
-        return [of(value) for value in values]
-
 
 def _cases(terms: Mapping[State, PrismText], variables: Sequence[PrismText]) -> PrismText:
-    """A balanced tree of choices."""
+    """A balanced tree of choices that gives each of `terms` at its values of `variables`."""
     if len(set(terms.values())) == 1:
         return next(iter(terms.values()))
     columns = [sorted({key[k] for key in terms}) for k in range(len(variables))]

@@ -4,19 +4,11 @@ from __future__ import annotations
 
 import builtins
 import keyword
+import re
 
-from ergodica.exports.listing import Syntax, listing
+from ergodica.exports.listing import Listing, Syntax
 from ergodica.exports.names import Identifiers
 from ergodica.exports.routines import ExportPlan, Routine
-
-_SYNTAX = Syntax(
-    argument="x[{}]",
-    variable="t{}",
-    number="f.number({!r}, {})",
-    infinity="f.infinity({}1)",
-    call="f.{}({})",
-    operators={"add": " + ", "sub": " - ", "mul": "*", "div": "/"},
-)
 
 _RUNTIME = '''
 def _evaluate(formula, shape, *arguments):
@@ -163,6 +155,15 @@ class _Scaled:
     def sin(a):
         return _Scaled.where(a.e < -60, a, _Scaled(_np.sin(a.double())))
 '''
+_SYNTAX = Syntax(
+    argument="x[{}]",
+    variable="t{}",
+    number="f.number({!r}, {})",
+    infinity="f.infinity({}1)",
+    call="f.{}({})",
+    defined=re.findall(r"def (\w+)\(", _RUNTIME),
+    infix={"add": " + ", "sub": " - ", "mul": "*", "div": "/"},
+)
 
 # The module's own code needs these, so a measure must not hide them.
 _BUILT_IN = {name for name in vars(builtins) if f"{name}(" in _RUNTIME} | {"float"}
@@ -177,7 +178,7 @@ def _public(
 
 
 def _formula(plan: ExportPlan, routine: Routine, k: int) -> str:
-    code = listing(routine.outputs, list(plan.defaults), _SYNTAX)
+    code = Listing(routine.outputs, list(plan.defaults), _SYNTAX)
     lines = [f"{variable} = {value}" for variable, value in code.steps]
     lines += ["return [", *(f"    {result}," for result in code.results), "]"]
     return "\n    ".join([f"def _formula_{k}(f, x):", *lines])

@@ -7,24 +7,27 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
-from typing import Any
+from typing import Literal, SupportsFloat, TypeAlias
 
 from ergodica.exports.cancelling import cancellation_notes
 from ergodica.exports.names import at_sizes, one_line, title
-from ergodica.numeric.solvers.derivatives import Recording
-from ergodica.running import request
+from ergodica.numeric.functions.measure_circuits import MeasureCircuits
 from ergodica.symbolic.algebra import circuit, derivatives
-from ergodica.symbolic.algebra.arithmetic import Infinite
+from ergodica.symbolic.algebra.arithmetic import ExactOutcome, Infinite
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.errors import InputError, UndefinedError
+from ergodica.symbolic.fixed_size.measure_formulas import all_probabilities
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain
-from ergodica.symbolic.markov.long_run import LongRun
-from ergodica.symbolic.markov.measures import Measures
+from ergodica.symbolic.markov.notes import chain_notes, undefined_note
 from ergodica.symbolic.model.evaluate import truth
 from ergodica.symbolic.model.model import Model
 from ergodica.symbolic.model.points import point_text
+
+_WIDTH = 94  # of the header, which leaves room for the signs of a comment
+
+Kind: TypeAlias = Literal["value", "gradient", "hessian"]
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Routine:
     """A measure's value, gradient or Hessian. The last output is positive where the rest hold."""
 
     measure: str
-    kind: str
+    kind: Kind
     shape: tuple[int, ...]
     outputs: list[Value | Infinite]
 
@@ -46,12 +49,12 @@ def _margin(chain: Chain) -> Value:
     guards: dict[Value, None] = dict.fromkeys(map(truth, chain.conditions))
     for rate in chain.rates:
         if isinstance(rate, Node):
-            factor = rate.args[0] if rate.op == "mul" else 0
-            guards[rate.args[1] if not isinstance(factor, Node) and factor > 0 else rate] = None
+            factor = circuit.coefficient(rate)
+            guards[rate.args[1] if factor is not None and factor > 0 else rate] = None
     return reduce(partial(circuit.apply, "min"), guards) if guards else 1
 
 
-def _double(name: str, value: Any) -> float:
+def _double(name: str, value: SupportsFloat) -> float:
     try:
         number = float(value)
     except OverflowError:
@@ -64,7 +67,7 @@ def _double(name: str, value: Any) -> float:
 class ExportPlan:
     """The `routines` of some measures, as functions of the parameters in `defaults`.
 
-    `slopes` has the parameters of the `gradient` and of the `hessian`, if they are wanted.
+    `wanted` has the parameters of the `gradient` and of the `hessian`, if those are to be exported.
     A measure that has no value is an error if `required`, and otherwise left out.
     """
 
@@ -73,36 +76,32 @@ class ExportPlan:
         model: Model,
         asked: Mapping[str, Expr],
         arguments: Sequence[str],
-        slopes: Mapping[str, list[str]],
+        wanted: Mapping[str, list[str]],
         required: bool,
     ) -> None:
         chain = Chain(model, arguments)
-        asked = asked or request.all_probabilities(chain)
-        reader = Measures(chain, centred=True)
-        solver, read = LongRun(chain, Recording()), [reader.value(m) for m in asked.values()]
-        values = solver.values(read)
+        asked = asked or all_probabilities(chain)
+        circuits = MeasureCircuits(chain, asked.values())
         self.model = model
         self.states = len(chain.states)
-        self.slopes = slopes
+        self.derivatives = wanted
         self.defaults = {k: _double(k, v) for k, v in model.values_of(arguments).items()}
-        self.notes = request.chain_notes(chain)
+        self.notes = chain_notes(chain)
         self.routines: list[Routine] = []
         self._margin = _margin(chain)
-        for text, value in zip(asked, values, strict=True):
+        for text, value in zip(asked, circuits.values, strict=True):
             if isinstance(value, UndefinedError):
-                self.notes.append(request.undefined(text, value, required))
+                self.notes.append(undefined_note(text, value, required))
                 continue
             self._add(text, "value", (), [value])
-            if names := slopes.get("gradient"):
+            if names := wanted.get("gradient"):
                 self._add(text, "gradient", (len(names),), derivatives.gradient(value, names))
-            if names := slopes.get("hessian"):
+            if names := wanted.get("hessian"):
                 rows = derivatives.hessian(derivatives.gradient(value, names), names)
                 self._add(text, "hessian", (len(names),) * 2, [x for row in rows for x in row])
         if not self.routines:
             raise InputError("no measure has a value here; name one that does")
-        answers = solver.values(node for node in circuit.ordered(read) if node.op == "query")
-        by_measure = dict(zip(asked, values, strict=True))
-        self.notes += cancellation_notes(chain, answers, by_measure, any(slopes.values()))
+        self.notes += cancellation_notes(list(asked), circuits, any(wanted.values()))
         guarded = circuit.symbols_in([self._margin])
         if zeros := [name for name in guarded if self.defaults[name] == 0]:
             self.notes.append(
@@ -110,16 +109,19 @@ class ExportPlan:
                 f"case export with --set {zeros[0]}=0, and leave it out of --over."
             )
 
-    def _add(self, text: str, kind: str, shape: tuple[int, ...], outputs: list[Any]) -> None:
-        outputs = [circuit.undefined() if isinstance(x, UndefinedError) else x for x in outputs]
-        self.routines.append(Routine(text, kind, shape, [*outputs, self._margin]))
+    def _add(
+        self, text: str, kind: Kind, shape: tuple[int, ...], outputs: Sequence[ExactOutcome]
+    ) -> None:
+        defined = [circuit.undefined() if isinstance(x, UndefinedError) else x for x in outputs]
+        self.routines.append(Routine(text, kind, shape, [*defined, self._margin]))
 
     def meaning(self, routine: Routine) -> str:
         """One safe line that says what a routine computes."""
         text = routine.measure
         if routine.kind != "value":
-            names = ", ".join(self.slopes[routine.kind])
-            return one_line(f"The {routine.kind.replace('hes', 'Hes')} of {text} in ({names})")
+            names = ", ".join(self.derivatives[routine.kind])
+            kind = "Hessian" if routine.kind == "hessian" else routine.kind
+            return one_line(f"The {kind} of {text} in ({names})")
         body = self.model.measures.get(text)
         return one_line(text if body is None else f"{text} = {to_text(body)}")
 
@@ -127,11 +129,10 @@ class ExportPlan:
         """The lines of the opening comment. No text of the user's is in the first two."""
         model = self.model
         built_in = model.values_of(s for s in model.symbols if s not in self.defaults)
-        listed = [
-            f"    {name} = {self.defaults[symbol]!r}"
-            + f"  (the model's {one_line(symbol)})" * (name != symbol)
-            for symbol, name in arguments.items()
-        ]
+        listed = []
+        for symbol, name in arguments.items():
+            renamed = f"  (the model's {one_line(symbol)})" if name != symbol else ""
+            listed.append(f"    {name} = {self.defaults[symbol]!r}{renamed}")
         paragraphs = [
             _wrapped("Long-run measures of a Markov chain, exported by Ergodica."),
             _wrapped(
@@ -153,4 +154,4 @@ class ExportPlan:
 
 
 def _wrapped(text: str) -> list[str]:
-    return textwrap.wrap(one_line(text), 94)
+    return textwrap.wrap(one_line(text), _WIDTH)

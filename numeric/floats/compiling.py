@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from functools import partial
+from typing import TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
 
 from ergodica.numeric.floats import pairs
 
-F = TypeVar("F", bound=Callable[..., Any])
+F = TypeVar("F", bound=Callable[..., object])
 
 
 def helper(function: F) -> F:
-    """For what only compiled loops call. Small ones become a part of the loop."""
+    """Let compiled loops call `function`, which is inlined in them. It stays plain Python too."""
     return register_jitable(error_model="numpy", forceinline=True)(function)
 
 
@@ -31,9 +32,9 @@ for _function in (
 
 
 def compiled(function: F) -> F:
-    """The machine code is kept on disk if there is a place for it, else compiled in each run."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    """Compile on the first call. The machine code is kept on disk if there is a place for it."""
+    njit = partial(numba.njit, nogil=True, error_model="numpy")
     try:
-        return cast(F, numba.njit(cache=True, **options)(function))
+        return cast(F, njit(cache=True)(function))
     except RuntimeError:  # neither the installation nor the home folder can be written to
-        return cast(F, numba.njit(**options)(function))
+        return cast(F, njit()(function))

@@ -5,45 +5,46 @@ SciPy's functions do not signal when they leave the range of doubles, so these d
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-_SMALLEST = 1e-300
+from ergodica.numeric.floats.arrays import Doubles
+
+SMALLEST = 1e-300  # a smaller result may have lost digits to underflow
+_FAR_LEFT = -1e4  # SciPy would add up a term of polygamma for each unit from there to 0
 
 
-def _at_pole(x: Any) -> Any:
+def _at_pole(x: Doubles) -> Doubles:
     return (x <= 0) & (np.floor(x) == x)
 
 
-def gamma(x: Any, strict: bool = True) -> Any:
+def gamma(x: Doubles, strict: bool = True) -> Doubles:
     """With `strict`, a result outside the range of doubles raises `FloatingPointError`."""
     from scipy import special
 
     return _in_range(np.where(_at_pole(x), np.nan, special.gamma(x)), strict)
 
 
-def factorial(x: Any) -> Any:
+def factorial(x: Doubles) -> Doubles:
     return gamma(x + 1)
 
 
-def log_factorial(x: Any) -> tuple[Any, Any]:
+def log_factorial(x: Doubles) -> tuple[Doubles, Doubles]:
     """The sign of x!, and the logarithm of its size."""
     from scipy import special
 
     return np.where(_at_pole(x + 1), np.nan, special.gammasgn(x + 1)), special.gammaln(x + 1)
 
 
-def polygamma(order: Any, x: Any, strict: bool = True) -> Any:
-    """Far to the left of 0, where SciPy would add up a term for each unit, it is infinite."""
+def polygamma(order: Doubles, x: Doubles, strict: bool = True) -> Doubles:
+    """Far to the left of 0 it is given as infinite, which leaves the value to other arithmetic."""
     from scipy import special
 
-    far = (x < -1e4) & (order > 0)
+    far = (x < _FAR_LEFT) & (order > 0)
     value = np.where(far, np.inf, special.polygamma(order, np.where(far, 1, x)))
     return _in_range(np.where(_at_pole(x), np.nan, value), strict)
 
 
-def _in_range(values: Any, strict: bool) -> Any:
-    if strict and (np.isinf(values) | (abs(values) < _SMALLEST)).any():
+def _in_range(values: Doubles, strict: bool) -> Doubles:
+    if strict and (np.isinf(values) | (abs(values) < SMALLEST)).any():
         raise FloatingPointError
     return values

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Sequence
-from typing import Any
+from contextlib import suppress
 
 import numpy as np
 
 from ergodica.numeric.floats import right_digits
-from ergodica.numeric.functions.function import arguments, broadcast
-from ergodica.numeric.functions.level_recursion import Levels, RecursionFailed
+from ergodica.numeric.functions.function import Numbers, arguments, broadcast
+from ergodica.numeric.functions.level_recursion import LevelRecursion
+from ergodica.numeric.functions.level_runtime import RecursionFailed
 from ergodica.numeric.solvers.settled import of_model
 from ergodica.symbolic import limits, progress
-from ergodica.symbolic.algebra.balls import enclose, precision
+from ergodica.symbolic.algebra.balls import enclose
 from ergodica.symbolic.algebra.circuit import require_defined
+from ergodica.symbolic.algebra.number import AnyNumber
+from ergodica.symbolic.algebra.precision import precision
 from ergodica.symbolic.every_size.measures import as_sums, spans, summed
 from ergodica.symbolic.every_size.system.solution import Case, GeneralSolution
 from ergodica.symbolic.language import tree
@@ -43,13 +46,13 @@ class GeneralFunction:
         self._model = model = solution.system.model
         with _REASONING:
             self._sums = {id(case): as_sums(case, measure) for case in solution.cases}
-        self._levels: dict[int, Levels] = {}
+        self._recursions: dict[int, LevelRecursion] = {}
         self._in_rates = model.depends_on(*(rule.rate for rule in model.rules))
 
     def __repr__(self) -> str:
         return f"<function of ({', '.join(self.over)})>"
 
-    def __call__(self, *args: Any, **named: Any) -> Any:
+    def __call__(self, *args: object, **named: object) -> Numbers:
         arrays, shape = broadcast(self.over, arguments(self._model, self.over, args, named))
         results = np.full(int(np.prod(shape)), np.nan)
         for k in progress.tracked("evaluating", range(len(results))):
@@ -61,22 +64,18 @@ class GeneralFunction:
     def _at(self, model: Model) -> float:
         check_assumptions(model, Evaluator(model))
         case = self._solution.case_at(model.sizes)
-        try:
-            if case is None:
-                raise RecursionFailed
-            return self._by_formulas(case, model)
-        except RecursionFailed:
-            (value,) = of_model(model, [self._measure], right_digits.DOUBLE_DIGITS)
-            require_defined(value)
-            return right_digits.to_float(value)
+        if case is not None:
+            with suppress(RecursionFailed):
+                return self._by_formulas(case, model)
+        (value,) = of_model(model, [self._measure], right_digits.DOUBLE_DIGITS)
+        require_defined(value)
+        return right_digits.to_float(value)
 
     def _by_formulas(self, case: Case, model: Model) -> float:
         system, evaluator = case.system, Evaluator(model)
         point = system.point_of(model.sizes)
-        if (
-            sum(max(p.high.at(point) - p.low.at(point) + 1, 0) for p in case.parts)
-            > limits.current().states
-        ):
+        states = sum(max(p.high.at(point) - p.low.at(point) + 1, 0) for p in case.parts)
+        if states > limits.current().states:
             raise limits.exceeded("states", "there are too many states", remedy="use smaller sizes")
         rates = [
             s
@@ -87,10 +86,10 @@ class GeneralFunction:
         with _REASONING:
             if not (positive and system.allows(point) and sampling.holds(model, system.provisos)):
                 raise RecursionFailed
-            if id(case) not in self._levels:
+            if id(case) not in self._recursions:
                 total = tree.add(*(summed(case, span, span.formula) for span in spans(case)))
-                self._levels[id(case)] = Levels(case, self._sums[id(case)], total)
-        values: dict[str, Any] = dict(model.sizes)
+                self._recursions[id(case)] = LevelRecursion(case, self._sums[id(case)], total)
+        values: dict[str, AnyNumber] = dict(model.sizes)
         for bits in _BITS:
             for name in model.settings:
                 value = evaluator.lookup(name)
@@ -100,7 +99,7 @@ class GeneralFunction:
                     else enclose(value, bits)
                 )
             with precision(bits):
-                ball = self._levels[id(case)](values)
+                ball = self._recursions[id(case)](values)
             if right_digits.fits_a_double(ball):
                 return right_digits.to_float(ball)
         raise RecursionFailed

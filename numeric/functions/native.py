@@ -3,6 +3,9 @@
 The operations are those of `program`, in the same order (some fused), on many points at once. After
 each block the processor's flags say whether anything overflowed or underflowed, and such a block is
 left to `program`. Constants are read from memory, so LLVM cannot fold an overflow out of sight.
+
+The kernel is `kernel(in, out, constants, start, stop)`. `in` and `out` are tables of pointers to
+arrays of doubles, and it computes the points from `start` to `stop`, a vector at a time.
 """
 
 from __future__ import annotations
@@ -13,26 +16,68 @@ import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import Any
 
 import numpy as np
 
+from ergodica.numeric.floats.arrays import Array
+from ergodica.numeric.floats.extended_range import ORDINARY_EXPONENT
 from ergodica.symbolic import progress
-from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.circuit import Node, Value
+from ergodica.symbolic.algebra.rationals import binary_exponent
+from ergodica.symbolic.algebra.schedule import CircuitWriter
+from ergodica.symbolic.language.operators import Operation, for_every_operation
 
-WIDTH = 8
-BLOCK = 16_384
-_BLOCKS_IN_A_TASK = 8
-_VECTOR = f"<{WIDTH} x double>"
-_INSTRUCTIONS = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
-_INTRINSICS = {
-    "abs": "fabs",
-    "min": "minimum",
-    "max": "maximum",
-    **{f: f for f in ("sqrt", "exp", "log", "floor", "pow", "cos", "sin")},
-}
-_PREDICATES = {"lt": "olt", "le": "ole", "eq": "oeq"}
+_WIDTH = 8  # doubles in a vector, as AVX-512 has; LLVM splits it for a narrower processor
+_BLOCK = 16_384  # points between two readings of the flags, and so redone if one of them overflows
+_TASK = 8 * _BLOCK  # points given to a thread at a time, between which progress is reported
+_ALL_FLAGS = 0x3F  # the bits that the C library may use for floating-point exceptions
+_VECTOR, _TRUTHS = f"<{_WIDTH} x double>", f"<{_WIDTH} x i1>"
+_DECLARATIONS: list[str] = []
+
+
+def _arithmetic(instruction: str) -> str:
+    return f"{{r}} = {instruction} contract {_VECTOR} {{0}}, {{1}}"
+
+
+def _intrinsic(name: str, count: int = 1) -> str:
+    function = f"{_VECTOR} @llvm.{name}.v{_WIDTH}f64"
+    _DECLARATIONS.append(f"declare {function}({', '.join([_VECTOR] * count)})")
+    return f"{{r}} = call {function}({', '.join(f'{_VECTOR} {{{k}}}' for k in range(count))})"
+
+
+def _condition(predicate: str) -> str:
+    return (
+        f"{{r}}.t = fcmp {predicate} {_VECTOR} {{0}}, {{1}}\n"
+        f"{{r}} = uitofp {_TRUTHS} {{r}}.t to {_VECTOR}"
+    )
+
+
+# Format strings of the register `r` of the result and those of the operands; None if LLVM has none.
+_INSTRUCTIONS: dict[Operation, str | None] = for_every_operation(
+    {
+        "add": _arithmetic("fadd"),
+        "sub": _arithmetic("fsub"),
+        "mul": _arithmetic("fmul"),
+        "div": _arithmetic("fdiv"),
+        "pow": _intrinsic("pow", 2),
+        "sqrt": _intrinsic("sqrt"),
+        "exp": _intrinsic("exp"),
+        "log": _intrinsic("log"),
+        "cos": _intrinsic("cos"),
+        "sin": _intrinsic("sin"),
+        "abs": _intrinsic("fabs"),
+        "min": _intrinsic("minimum", 2),
+        "max": _intrinsic("maximum", 2),
+        "floor": _intrinsic("floor"),
+        "lt": _condition("olt"),
+        "le": _condition("ole"),
+        "eq": _condition("oeq"),
+        "select": f"{{r}}.t = fcmp une {_VECTOR} {{0}}, zeroinitializer\n"
+        f"{{r}} = select {_TRUTHS} {{r}}.t, {_VECTOR} {{1}}, {_VECTOR} {{2}}",
+        **dict.fromkeys(("factorial", "polygamma", "rootsum")),
+    },
+    but=["hold"],
+)
 
 
 def cores() -> int:
@@ -40,7 +85,7 @@ def cores() -> int:
 
 
 @cache
-def _flags() -> tuple[Callable[[], Any], Callable[[], bool]] | None:
+def _flags() -> tuple[Callable[[], object], Callable[[], bool]] | None:
     """Functions that clear and read this thread's range flags, whose bits we find by trying."""
     try:
         library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
@@ -49,45 +94,71 @@ def _flags() -> tuple[Callable[[], Any], Callable[[], bool]] | None:
         return None
 
     def raised(a: float, b: float) -> int:
-        clear(0x3F)
+        clear(_ALL_FLAGS)
         _ = a * b
-        return int(test(0x3F))
+        return int(test(_ALL_FLAGS))
 
     rounding = raised(0.1, 0.3)
     over, under = raised(1e300, 1e300) & ~rounding, raised(1e-300, 1e-300) & ~rounding
-    return ((lambda: clear(0x3F)), (lambda: bool(test(over | under)))) if over and under else None
+    return (
+        ((lambda: clear(_ALL_FLAGS)), (lambda: bool(test(over | under))))
+        if over and under
+        else None
+    )
 
 
 def can_compile(nodes: Sequence[Node]) -> bool:
-    """LLVM has no gamma function."""
-    known = {*_INSTRUCTIONS, *_INTRINSICS, *_PREDICATES, "select", "hold", "symbol"}
-    return _flags() is not None and all(node.op in known for node in nodes)
+    operations = {node.op for node in nodes} - {"symbol", "hold"}
+    return _flags() is not None and all(_INSTRUCTIONS[op] for op in operations)
 
 
-class _Source:
-    """LLVM's text form. What does not depend on an array is computed before the loop."""
+class _LlvmWriter(CircuitWriter[str]):
+    """LLVM's text form, with a register for each value.
+
+    What does not depend on an array is computed once, before the loop over the points.
+    """
 
     def __init__(
         self, outputs: Sequence[Value], names: Sequence[str], arrays: Sequence[bool]
     ) -> None:
-        self.constants: dict[tuple[int, int], str] = {}
+        super().__init__()
+        self._names, self._arrays = list(names), arrays
         self._before: list[str] = []
         self._loop: list[str] = []
-        self._declared: set[str] = set()
-        self._registers: dict[Node, str] = {}
-        self._moving: set[Node] = set()
-        for k, node in enumerate(circuit.ordered(outputs)):
-            self._registers[node] = register = f"%n{k}"
-            if node.op == "symbol":
-                self._load(node, register, names.index(node.label), arrays[names.index(node.label)])
-            else:
-                self._compute(node, register)
-        for k, output in enumerate(outputs):
-            self._loop.append(
-                f"store {_VECTOR} {self._operand(output)}, ptr {self._element('out', k)}, align 8"
-            )
+        self._varying: set[str] = set()  # the registers that depend on an array
+        for k, result in enumerate(self.write(outputs)):
+            self._loop.append(f"store {_VECTOR} {result}, ptr {self._element('out', k)}, align 8")
+
+    def constant(self, top: int, bottom: int) -> str:
+        position = len(self.constants)
+        register = f"%c{position}"
+        self._before.append(f"{register}.at = getelementptr double, ptr %constants, i64 {position}")
+        self._splat(register, f"{register}.at")
+        return register
+
+    def symbol(self, name: str) -> str:
+        position = self._names.index(name)
+        register = f"%a{position}"
+        if self._arrays[position]:
+            self._varying.add(register)
+            address = self._element("in", position)
+            self._loop.append(f"{register} = load {_VECTOR}, ptr {address}, align 8")
+        else:
+            self._splat(register, self._pointer("in", position))
+        return register
+
+    def operation(self, node: Node, operands: list[str]) -> str:
+        register, instruction = f"%n{len(self._before) + len(self._loop)}", _INSTRUCTIONS[node.op]
+        assert instruction is not None, "ask can_compile first"
+        lines = self._before
+        if self._varying.intersection(operands):
+            self._varying.add(register)
+            lines = self._loop
+        lines.append(instruction.format(*operands, r=register))
+        return register
 
     def _pointer(self, table: str, position: int) -> str:
+        """The address of an array in the table `in` or `out`."""
         self._before += [
             f"%{table}.at{position} = getelementptr ptr, ptr %{table}, i64 {position}",
             f"%{table}{position} = load ptr, ptr %{table}.at{position}",
@@ -95,6 +166,7 @@ class _Source:
         return f"%{table}{position}"
 
     def _element(self, table: str, position: int) -> str:
+        """The address of the loop's current point in that array."""
         self._loop.append(
             f"%{table}{position}.i = getelementptr double, ptr "
             f"{self._pointer(table, position)}, i64 %i"
@@ -102,67 +174,18 @@ class _Source:
         return f"%{table}{position}.i"
 
     def _splat(self, register: str, address: str) -> None:
+        """Load one double into every element of a vector."""
         self._before += [
             f"{register}.s = load double, ptr {address}",
             f"{register}.v = insertelement {_VECTOR} poison, double {register}.s, i32 0",
             f"{register} = shufflevector {_VECTOR} {register}.v, {_VECTOR} "
-            f"poison, <{WIDTH} x i32> zeroinitializer",
+            f"poison, <{_WIDTH} x i32> zeroinitializer",
         ]
-
-    def _load(self, node: Node, register: str, position: int, array: bool) -> None:
-        if array:
-            self._moving.add(node)
-            self._loop.append(
-                f"{register} = load {_VECTOR}, ptr {self._element('in', position)}, align 8"
-            )
-        else:
-            self._splat(register, self._pointer("in", position))
-
-    def _operand(self, value: Value) -> str:
-        if isinstance(value, Node):
-            return self._registers[value]
-        key = int(value.numerator), int(value.denominator)
-        if key not in self.constants:
-            register = f"%c{len(self.constants)}"
-            self._before.append(
-                f"{register}.at = getelementptr double, ptr %constants, i64 {len(self.constants)}"
-            )
-            self._splat(register, f"{register}.at")
-            self.constants[key] = register
-        return self.constants[key]
-
-    def _compute(self, node: Node, register: str) -> None:
-        op, args = node.op, [self._operand(arg) for arg in node.args]
-        if any(isinstance(arg, Node) and arg in self._moving for arg in node.args):
-            self._moving.add(node)
-        lines = self._loop if node in self._moving else self._before
-        if op == "hold":
-            self._registers[node] = args[0]
-        elif op in _INSTRUCTIONS:
-            lines.append(
-                f"{register} = {_INSTRUCTIONS[op]} contract {_VECTOR} {args[0]}, {args[1]}"
-            )
-        elif op in _INTRINSICS:
-            function = f"@llvm.{_INTRINSICS[op]}.v{WIDTH}f64"
-            self._declared.add(f"declare {_VECTOR} {function}({', '.join([_VECTOR] * len(args))})")
-            lines.append(
-                f"{register} = call {_VECTOR} "
-                f"{function}({', '.join(f'{_VECTOR} {a}' for a in args)})"
-            )
-        elif op in _PREDICATES:
-            lines.append(f"{register}.t = fcmp {_PREDICATES[op]} {_VECTOR} {args[0]}, {args[1]}")
-            lines.append(f"{register} = uitofp <{WIDTH} x i1> {register}.t to {_VECTOR}")
-        else:
-            lines.append(f"{register}.t = fcmp une {_VECTOR} {args[0]}, zeroinitializer")
-            lines.append(
-                f"{register} = select <{WIDTH} x i1> {register}.t, "
-                f"{_VECTOR} {args[1]}, {_VECTOR} {args[2]}"
-            )
 
     def __str__(self) -> str:
         return "\n".join(
             [
-                *sorted(self._declared),
+                *_DECLARATIONS,
                 "define void @kernel(ptr %in, ptr %out, ptr %constants, "
                 "i64 %start, i64 %stop) #0 {",
                 "entry:",
@@ -171,7 +194,7 @@ class _Source:
                 "loop:",
                 "%i = phi i64 [%start, %entry], [%next, %loop]",
                 *self._loop,
-                f"%next = add i64 %i, {WIDTH}",
+                f"%next = add i64 %i, {_WIDTH}",
                 "%more = icmp slt i64 %next, %stop",
                 "br i1 %more, label %loop, label %done",
                 "done:",
@@ -182,7 +205,7 @@ class _Source:
         )
 
 
-class Native:
+class NativeKernel:
     """`arrays` says which of `names` will be arrays, and which single numbers."""
 
     def __init__(
@@ -190,11 +213,11 @@ class Native:
     ) -> None:
         from llvmlite import binding
 
-        source = _Source(outputs, list(names), arrays)
-        self.usable = all(
-            abs(top.bit_length() - bottom.bit_length()) < 1000 for top, bottom in source.constants
+        source = _LlvmWriter(outputs, names, arrays)
+        self._usable = all(
+            abs(binary_exponent(*ratio)) < ORDINARY_EXPONENT for ratio in source.constants
         )
-        if not self.usable:
+        if not self._usable:
             return
         self._constants = np.array([top / bottom for top, bottom in source.constants])
         binding.initialize_native_target()
@@ -211,35 +234,35 @@ class Native:
         self._kernel = signature(self._engine.get_function_address("kernel"))
 
     def __call__(
-        self, inputs: Sequence[Any], outputs: Sequence[Any], count: int, threads: int
+        self, inputs: Sequence[Array], outputs: Sequence[Array], count: int, threads: int
     ) -> list[slice]:
         """Fill `outputs`, which are contiguous; return the parts that are still to be computed."""
         flags = _flags()
-        if flags is None or not self.usable:
+        if flags is None or not self._usable:
             return [slice(0, count)]
         held = [np.ascontiguousarray(x) if x.strides[0] else x[:1].copy() for x in inputs]
         tables = [
             np.array([x.ctypes.data for x in arrays], dtype=np.uintp) for arrays in (held, outputs)
         ]
         addresses = [x.ctypes.data for x in (*tables, self._constants)]
-        whole = count // WIDTH * WIDTH
+        clear_flags, left_the_range = flags
+        whole = count // _WIDTH * _WIDTH
 
-        def work(first: int) -> list[slice]:
-            left = []
-            for start in range(first, min(first + BLOCK * _BLOCKS_IN_A_TASK, whole), BLOCK):
-                flags[0]()
-                self._kernel(*addresses, start, stop := min(start + BLOCK, whole))
-                left += [slice(start, stop)] * flags[1]()
-            return left
+        def task(first: int) -> list[slice]:
+            failed = []
+            for start in range(first, min(first + _TASK, whole), _BLOCK):
+                stop = min(start + _BLOCK, whole)
+                clear_flags()
+                self._kernel(*addresses, start, stop)
+                if left_the_range():
+                    failed.append(slice(start, stop))
+            return failed
 
-        firsts, left = (
-            range(0, whole, BLOCK * _BLOCKS_IN_A_TASK),
-            [slice(whole, count)] * (whole < count),
-        )
+        firsts = range(0, whole, _TASK)
+        left = [slice(whole, count)] if whole < count else []
         with ThreadPoolExecutor(threads) as pool:
-            for first, parts in zip(
-                firsts, (pool.map if threads > 1 else map)(work, firsts), strict=True
-            ):
+            finished = pool.map(task, firsts) if threads > 1 else map(task, firsts)
+            for first, failed in zip(firsts, finished, strict=True):
                 progress.report("evaluating", first, count)
-                left += parts
+                left += failed
         return left

@@ -1,80 +1,107 @@
-"""A circuit as a list of instructions, run in pairs of doubles by one compiled loop."""
+"""A circuit as a table of instructions, run in pairs of doubles by one compiled loop.
+
+The loop is compiled once for all circuits. Each input, constant and result has a *row* of memory,
+of shape (2, _BLOCK): the high and the low parts at a block of points. An instruction has five
+entries: the code of an operation, the row of its result, and the rows of three arguments.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ergodica.numeric.floats import pairs
+from ergodica.numeric.floats.arrays import Array, Mask
 from ergodica.numeric.floats.compiling import compiled
-from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.circuit import Node, Value
-from ergodica.symbolic.algebra.rationals import whole
+from ergodica.symbolic.algebra.rationals import binary_exponent, whole
+from ergodica.symbolic.algebra.schedule import CircuitWriter
+from ergodica.symbolic.language.operators import Operation, for_every_operation
 
-_OPERATIONS = ("add", "sub", "mul", "div", "sqrt", "abs", "min", "max", "lt", "le", "eq", "select")
-_ADD, _SUB, _MUL, _DIV, _SQRT, _ABS, _MIN, _MAX, _LT, _LE, _EQ, _SELECT = range(len(_OPERATIONS))
+_ADD, _SUB, _MUL, _DIV, _SQRT, _ABS, _MIN, _MAX, _LT, _LE, _EQ, _SELECT = range(12)
+# None where the loop cannot do it. A whole power is written as products instead.
+_CODES: dict[Operation, int | None] = for_every_operation(
+    {
+        "add": _ADD,
+        "sub": _SUB,
+        "mul": _MUL,
+        "div": _DIV,
+        "sqrt": _SQRT,
+        "abs": _ABS,
+        "min": _MIN,
+        "max": _MAX,
+        "lt": _LT,
+        "le": _LE,
+        "eq": _EQ,
+        "select": _SELECT,
+        **dict.fromkeys(("pow", "exp", "log", "cos", "sin", "floor")),
+        **dict.fromkeys(("factorial", "polygamma", "rootsum")),
+    },
+    but=["hold"],
+)
 _BLOCK = 32  # points at a time: enough for vector instructions, and few enough for the cache
 _SMALLEST, _LARGEST = 1e-280, 1e290  # between which a pair keeps its digits
+_LARGEST_EXPONENT = 900  # of a constant, in binary, which keeps it between those two
 
 
-class Tape:
-    """Computes `outputs` from the symbols `names`, if it is `usable`: it knows no exp or log."""
+class PairTape(CircuitWriter[int]):
+    """Computes `outputs` from the symbols `names`, if it is `usable`. Values are row numbers."""
 
     def __init__(self, outputs: Sequence[Value], names: Sequence[str]) -> None:
+        super().__init__()
         self.usable = True
-        self._rows: dict[Any, int] = {circuit.symbol(name): k for k, name in enumerate(names)}
-        self._start: list[tuple[float, float]] = [(0.0, 0.0)] * len(names)
+        self._names = list(names)
+        self._rows = [(0.0, 0.0)] * len(names)  # what each holds at the start
         self._steps: list[tuple[int, ...]] = []
-        for node in circuit.ordered(outputs):
-            args = [self._row(arg) for arg in node.args]
-            if node.op in _OPERATIONS:
-                self._rows[node] = self._step(_OPERATIONS.index(node.op), *args)
-            elif node.op == "hold":
-                self._rows[node] = args[0]
-            elif node.op == "pow" and (exponent := whole(node.args[1])) is not None:
-                self._rows[node] = self._power(args[0], exponent)
-            elif node.op != "symbol":
-                self.usable = False
-                return
-        self._outputs = np.array([self._row(x) for x in outputs])
-        self._tables = np.array(self._steps).reshape(-1, 5), np.array(self._start)
+        results = np.array(self.write(outputs))
+        self._tables = np.array(self._steps).reshape(-1, 5), np.array(self._rows), results
 
-    def _row(self, value: Value) -> int:
-        if isinstance(value, Node):
-            return self._rows[value]
-        top, bottom = key = int(value.numerator), int(value.denominator)
-        if key not in self._rows:
-            self.usable &= abs(top.bit_length() - bottom.bit_length()) < 900
-            self._rows[key] = len(self._start)
-            self._start.append(pairs.of_ratio(top, bottom) if self.usable else (0.0, 0.0))
-        return self._rows[key]
+    def constant(self, top: int, bottom: int) -> int:
+        self.usable &= abs(binary_exponent(top, bottom)) < _LARGEST_EXPONENT
+        self._rows.append(pairs.of_ratio(top, bottom) if self.usable else (0.0, 0.0))
+        return len(self._rows) - 1
 
-    def _step(self, operation: int, *args: int) -> int:
-        self._start.append((0.0, 0.0))
-        self._steps.append((operation, len(self._start) - 1, *(args * 3)[:3]))
-        return len(self._start) - 1
+    def symbol(self, name: str) -> int:
+        return self._names.index(name)
+
+    def operation(self, node: Node, operands: list[int]) -> int:
+        if (code := _CODES[node.op]) is not None:
+            return self._step(code, *operands)
+        if node.op == "pow" and (exponent := whole(node.args[1])) is not None:
+            return self._power(operands[0], exponent)
+        self.usable = False
+        return 0
+
+    def _step(self, code: int, a: int, b: int = 0, c: int = 0) -> int:
+        self._steps.append((code, len(self._rows), a, b, c))
+        self._rows.append((0.0, 0.0))
+        return len(self._rows) - 1
 
     def _power(self, base: int, exponent: int) -> int:
+        """By repeated squaring. The exponent is never 0, since circuits fold that."""
         result = base
         for bit in f"{abs(exponent):b}"[1:]:
             result = self._step(_MUL, result, result)
-            result = self._step(_MUL, result, base) if bit == "1" else result
-        return result if exponent > 0 else self._step(_DIV, self._row(1), result)
+            if bit == "1":
+                result = self._step(_MUL, result, base)
+        return result if exponent > 0 else self._step(_DIV, self.pooled((1, 1)), result)
 
-    def __call__(self, inputs: Any) -> tuple[Any, Any]:
-        """The outputs rounded to doubles, and the mask of points that stayed in range.
+    def __call__(self, inputs: Array) -> tuple[Array, Mask]:
+        """The outputs rounded to doubles, and the mask of the points that stayed in range.
 
         `inputs[k, point]` has the two parts of the value of the k-th name.
         """
-        return _run(*self._tables, self._outputs, inputs)
+        return _run(*self._tables, inputs)
 
 
 @compiled
-def _run(steps: Any, start: Any, outputs: Any, inputs: Any) -> tuple[Any, Any]:
+def _run(
+    steps: NDArray[np.int64], start: Array, outputs: NDArray[np.int64], inputs: Array
+) -> tuple[Array, Mask]:
     count = inputs.shape[1]
-    results, sound = np.empty((len(outputs), count)), np.empty(count, np.bool_)
+    results, in_range = np.empty((len(outputs), count)), np.empty(count, np.bool_)
     rows = np.empty((len(start), 2, _BLOCK))
     for k in range(len(start)):
         for p in range(_BLOCK):
@@ -91,14 +118,17 @@ def _run(steps: Any, start: Any, outputs: Any, inputs: Any) -> tuple[Any, Any]:
             else:
                 _other(steps[k, 0], z, a, b, c, size)
         for p in range(size):
-            sound[first + p] = lost[p] == 0
+            in_range[first + p] = lost[p] == 0
             for k in range(len(outputs)):
                 results[k, first + p] = rows[outputs[k], 0, p]
-    return results, sound
+    return results, in_range
 
 
 @compiled
-def _arithmetic(operation: int, z: Any, a: Any, b: Any, lost: Any, size: int) -> None:
+def _arithmetic(
+    operation: int, z: Array, a: Array, b: Array, lost: NDArray[np.int64], size: int
+) -> None:
+    """Set the row z, and count in `lost` the results that leave the range of pairs."""
     if operation <= _SUB:
         sign = 1.0 if operation == _ADD else -1.0
         for p in range(size):
@@ -117,7 +147,7 @@ def _arithmetic(operation: int, z: Any, a: Any, b: Any, lost: Any, size: int) ->
 
 
 @compiled
-def _other(operation: int, z: Any, a: Any, b: Any, c: Any, size: int) -> None:
+def _other(operation: int, z: Array, a: Array, b: Array, c: Array, size: int) -> None:
     for p in range(size):
         x, y = (a[0, p], a[1, p]), (b[0, p], b[1, p])
         if operation == _SQRT:
@@ -128,7 +158,7 @@ def _other(operation: int, z: Any, a: Any, b: Any, c: Any, size: int) -> None:
             value = y if x[0] != 0 else (c[0, p], c[1, p])
         elif operation in (_MIN, _MAX):
             value = x if (x < y) == (operation == _MIN) else y
-        else:
+        else:  # _LT, _LE or _EQ
             holds = (operation != _EQ and x < y) or (operation != _LT and x == y)
             value = (1.0 * holds, 0.0)
         z[0, p], z[1, p] = value

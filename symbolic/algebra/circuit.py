@@ -14,7 +14,7 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, Literal, NamedTuple, TypeAlias
 from weakref import WeakValueDictionary
 
@@ -227,6 +227,21 @@ def dependents(nodes: Iterable[Node], leaves: Iterable[Node]) -> set[Node]:
     for node in nodes:
         if any(isinstance(a, Node) and a in found for a in node.args):
             found.add(node)
+    return found
+
+
+def topmost(values: Iterable[Value], wanted: Callable[[Node], bool]) -> list[Node]:
+    """The `wanted` nodes that are reached from `values` without passing through another."""
+    found, stack = [], [value for value in values if isinstance(value, Node)]
+    seen = set(stack)
+    while stack:
+        node = stack.pop()
+        if wanted(node):
+            found.append(node)
+            continue
+        unseen = dict.fromkeys(a for a in node.args if isinstance(a, Node) and a not in seen)
+        stack += unseen
+        seen.update(unseen)
     return found
 
 

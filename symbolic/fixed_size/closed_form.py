@@ -8,8 +8,8 @@ be enormous. The form `shared` prints the circuit, and the other forms print the
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
@@ -142,7 +142,10 @@ class ClosedForms:
     """Derives measures of one chain, sharing the elimination among them."""
 
     def __init__(
-        self, chain: Chain, measures: Sequence[ExactOutcome], solver: Callable[..., Solver] = LongRun
+        self,
+        chain: Chain,
+        measures: Sequence[ExactOutcome],
+        solver: Callable[..., Solver] = LongRun,
     ) -> None:
         self.chain = chain
         self._measures = measures
@@ -152,7 +155,9 @@ class ClosedForms:
     @cached_property
     def _lowest(self) -> tuple[QuotientWriter, Solver]:
         extra = [circuit.symbol(name) for name in self.circuits.variables]
-        field = QuotientField([*self.chain.rates, *self._measures, *extra], self.chain.model.symbols)
+        field = QuotientField(
+            [*self.chain.rates, *self._measures, *extra], self.chain.model.symbols
+        )
         return QuotientWriter(field), self._solver(self.chain, field, field.symbol)
 
     def formula(self, measure: ExactOutcome) -> Formula:

@@ -7,30 +7,20 @@ stationary weights, which elimination finds. `inversion` takes a transform back 
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from functools import cached_property
 
-from flint import fmpz_mpoly
-
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, ExactOutcome
-from ergodica.symbolic.algebra.number import AnyNumber
-from ergodica.symbolic.fixed_size.inversion import LaplaceInverter as Inverter  # moved  # noqa
 from ergodica.symbolic.algebra.circuit import Node
 from ergodica.symbolic.algebra.elimination import Rows
-from ergodica.symbolic.algebra.quotients import Quotient, factored
+from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.errors import InputError, Place
-from ergodica.symbolic.fixed_size.polynomials import QuotientWriter
-from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.printers.text import to_text
-from ergodica.symbolic.language.tree import Expr
+from ergodica.symbolic.fixed_size.inversion import LaplaceInverter as Inverter  # moved  # noqa
 from ergodica.symbolic.markov.classes import reachable
 from ergodica.symbolic.markov.long_run import RESTART, LongRun
 from ergodica.symbolic.markov.measures import TIMED, Query
-from ergodica.symbolic.model import sampling
 from ergodica.symbolic.model.model import Model
-
 
 _NONLINEAR = 2
 

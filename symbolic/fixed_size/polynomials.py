@@ -11,9 +11,9 @@ from functools import cmp_to_key
 from typing import TYPE_CHECKING
 
 from flint import fmpq, fmpz, fmpz_mpoly
-from ergodica.symbolic.algebra.rationals import Rational
 
-from ergodica.symbolic.algebra.quotients import QuotientField, Quotient, factored
+from ergodica.symbolic.algebra.quotients import Quotient, QuotientField, factored
+from ergodica.symbolic.algebra.rationals import Rational
 from ergodica.symbolic.fixed_size.shared_parts import operation_tree, scaled, symbol_tree
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
@@ -53,7 +53,7 @@ class QuotientWriter:
         return factors[0] if factors else tree.ONE
 
     def _sum(self, poly: fmpz_mpoly, scale: Rational = 1) -> Expr:
-        terms = [scaled(c * scale, self._monomial(powers)) for powers, c in poly.terms()]
+        terms = [scaled(int(c) * scale, self._monomial(powers)) for powers, c in poly.terms()]
         return tree.add(*_positive_first(terms))
 
     def _grouped(self, poly: fmpz_mpoly) -> Expr:

@@ -11,9 +11,12 @@ import sys
 import numpy as np
 import pytest
 from support.chains import PAPERS, ROOT
+from support.operations import CASES, POINTS
 
 import ergodica as eg
+from ergodica.exports.listing import Syntax
 from ergodica.symbolic.errors import InputError
+from ergodica.symbolic.language.operators import UnknownOperator
 from ergodica.symbolic.model.model import Model
 
 NAN = math.nan
@@ -179,6 +182,38 @@ def test_code_has_every_function(exported):
         assert row[[0, 2, 4, 5]] == pytest.approx([*here, math.inf, NAN], rel=1e-12, nan_ok=True)
         assert a == b or row[[1, 3]] == pytest.approx((here - before) / 1e-7, rel=1e-4)
     assert np.isnan(rows[:, 6]).tolist() == [False, False, True]
+
+
+def test_code_agrees_with_mpmath_on_every_operation(exported):
+    cases = {op: case for op, case in CASES.items() if op not in ("polygamma", "rootsum")}
+    model = queue("1", "1", size=1, parameters={"a": 1, "b": 1})
+    rows = exported(model, [case.text for case in cases.values()], POINTS, over="a,b")
+    for row, point in zip(rows, POINTS, strict=True):
+        assert row == pytest.approx([case.at(*point) for case in cases.values()], rel=1e-13)
+
+
+def test_prism_tables_read_back_agree_with_mpmath_on_every_operation(tmp_path):
+    """A recursive function is written as a table, whose entries are circuits."""
+    lacking = ("cos", "sin", "factorial", "polygamma", "rootsum")
+    cases = {op: case for op, case in CASES.items() if op not in lacking}
+    model = queue(
+        "1",
+        "1",
+        size=1,
+        measures={f"of_{op}": f"mean(f_{op}(n))" for op in cases},
+        parameters=dict(zip("ab", POINTS[0], strict=True)),
+        define={f"f_{op}(k)": f"f_{op}(0) if k > 0 else {case.text}" for op, case in cases.items()},
+    )
+    text = str(eg.export(model, to="prism", out=tmp_path / "model.sm"))
+    properties = re.findall(r"^//     (.*)$", text, re.MULTILINE)
+    values = list(eg.solve(tmp_path / "model.sm", *properties).values())
+    assert values == pytest.approx([case.at(*POINTS[0]) for case in cases.values()], rel=1e-13)
+
+
+def test_a_runtime_that_lacks_an_operation_is_refused():
+    defined = set(CASES) - {"hold", "polygamma", "rootsum", "cos"}
+    with pytest.raises(UnknownOperator, match="cos"):
+        Syntax("x[{}]", "t{}", "{}, {}", "{}inf", "{}({})", defined)
 
 
 def test_names_and_titles_stay_text_in_code(exported):

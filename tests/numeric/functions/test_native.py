@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from support.chains import birth_death, from_moves
 
 import ergodica as eg
-from ergodica.numeric.functions import function
+from ergodica.numeric.functions import compiled
 from ergodica.symbolic.algebra import rational_weights
 
 COUNT = 150_003  # enough for native code, and no multiple of the vector's width
@@ -15,8 +15,8 @@ COUNT = 150_003  # enough for native code, and no multiple of the vector's width
 def both_ways(make, evaluate, monkeypatch):
     fast = make()
     values = evaluate(fast)
-    assert any(compiled._kernels for compiled in fast._orders.values())
-    monkeypatch.setattr(function, "_NATIVE_FROM", math.inf)
+    assert any(order._kernels for order in fast._orders.values())
+    monkeypatch.setattr(compiled, "_NATIVE_FROM", math.inf)
     return values, evaluate(make())
 
 

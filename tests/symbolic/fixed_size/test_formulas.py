@@ -46,6 +46,14 @@ def test_lowest_terms_and_canonical_sympy():
     assert sympy.gcd(top, bottom) == 1
 
 
+def test_a_long_polynomial_equals_what_sympy_itself_expands():
+    text = "(a - b + 1)^7 - a^9 + b^10 + a^8*b - a*b^11 + a*b^12 + c + c*a - 6*a"
+    model = from_moves({(0, 1): "a", (1, 0): "b"}, parameters=dict.fromkeys("cba", 1))
+    a, b, c = sympy.symbols("a b c")
+    expected = (a - b + 1) ** 7 - a**9 + b**10 + a**8 * b - a * b**11 + a * b**12 + c + c * a
+    assert eg.derive(model, text)[text].expr == sympy.expand(expected - 6 * a)
+
+
 def test_set_parameters_are_numbers_and_long_formulas_are_shared():
     formula = eg.derive("wu2014", "cost", set={"alpha": 0.3, "C_h": 10})["cost"]
     assert formula.form == "shared"
