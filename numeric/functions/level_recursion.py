@@ -15,6 +15,7 @@ from flint import arb
 
 from ergodica.numeric.functions.level_runtime import GLOBALS, Evaluation, RecursionFailed
 from ergodica.symbolic.algebra.number import AnyNumber
+from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.every_size.system.solution import Case
 from ergodica.symbolic.every_size.witnesses import WEIGHT
 from ergodica.symbolic.language import tree
@@ -128,7 +129,9 @@ class LevelRecursion:
                 return f"({' and '.join(map(test.format, expr.value, sides, sides[1:]))})"
             case "sum" | "prod":
                 return self._series(expr, local)
-            case "rootsum" | "mark":
+            case "rootsum":
+                raise InputError("a sum over roots cannot be made a fast function; use `solve`")
+            case "mark":
                 misplaced_operator(op)
             case _:
                 unknown_operator(op)
