@@ -291,7 +291,7 @@ class CompiledMeasures:
             gone = {name: 0 for name, zero in zip(self.names, zeros, strict=True) if zero}
             rest = [name for name in self.names if name not in gone]
             self._at_zero[zeros] = CompiledMeasures(
-                self.model.set(gone), self.measures, rest, decimal=self._decimal
+                self.model.set(gone), self.measures, rest, 0, self._decimal, self._threads
             )
         return self._at_zero[zeros]
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from support.chains import birth_death, from_moves
 
 import ergodica as eg
-from ergodica.numeric.functions import compiled
+from ergodica.numeric.functions import compiled, native
 from ergodica.symbolic.algebra import rational_weights
 
 COUNT = 150_003  # enough for native code, and no multiple of the vector's width
@@ -48,6 +48,13 @@ def test_a_negative_rate_in_a_large_batch_is_an_error():
     p[999] = 1.5
     with pytest.raises(eg.InputError, match="negative"):
         eg.lambdify(from_moves({(0, 1): "p", (1, 0): "1 - p"}, parameters={"p": 0.5}), "P[1]")(p)
+
+
+def test_the_number_of_threads_holds_where_a_rate_is_zero(monkeypatch):
+    monkeypatch.delattr(native, "cores")
+    model = from_moves({(0, 1): "a + b", (1, 0): 1}, parameters={"a": 1, "b": 1})
+    a = np.linspace(1, 2, COUNT)
+    assert_allclose(eg.lambdify(model, "P[0]", threads=1)(a, 0), 1 / (1 + a), rtol=1e-14)
 
 
 def test_small_calls_compile_nothing():
