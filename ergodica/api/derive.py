@@ -149,6 +149,3 @@ def derive(
             "Long formulas are given as assignments; --form expanded gives lowest terms."
         )
     return result
-
-
-derived = lambda model, asked: Derivation(derive_formulas(model, asked))  # moved  # noqa

@@ -6,9 +6,12 @@ import math
 import sys
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeAlias
+
+from flint import arb
 
 from ergodica.numeric.floats import right_digits
+from ergodica.numeric.solvers.request import SolvedValue
 from ergodica.symbolic.algebra import rationals
 from ergodica.symbolic.algebra.arithmetic import SPECIAL
 from ergodica.symbolic.algebra.circuit import Node
@@ -17,13 +20,19 @@ from ergodica.symbolic.fixed_size.closed_form import Formula, of_circuit
 from ergodica.symbolic.language.printers.text import fraction_text
 from ergodica.symbolic.model.points import json_double
 
+# A number as the user gets it: a float, a `Fraction`, an mpmath number or the `Formula` of an
+# irrational number, as the options of the call say; or over time a list of them.
+UserNumber: TypeAlias = Any
 
-def _sure_digits(ball: Any) -> int:
+
+def _sure_digits(ball: arb) -> int:
     return max(int(-math.log10(right_digits.relative_error(ball))) - 1, 1)
 
 
 @dataclass(frozen=True)
 class Accuracy:
+    """With neither `exact` nor `digits`, numbers are doubles."""
+
     exact: bool = False
     digits: int | None = None
 
@@ -37,19 +46,17 @@ class Accuracy:
     def working_digits(self) -> int:
         return self.digits or right_digits.DOUBLE_DIGITS
 
-    def public(self, value: Any) -> Any:
-        """A float, an mpmath number, a `Fraction`, or the `Formula` of an irrational number."""
+    def public(self, value: SolvedValue) -> UserNumber:
         if self.digits:
             return right_digits.to_mpf(value, self.digits)
         if not self.exact or isinstance(value, SPECIAL):
             return right_digits.to_double(value)
         return of_circuit(value) if isinstance(value, Node) else rationals.to_fraction(value)
 
-    def text(self, value: Any, shown: int = right_digits.SHOWN_DIGITS) -> str:
-        """Of a `public` value."""
+    def text(self, value: UserNumber, shown: int = right_digits.SHOWN_DIGITS) -> str:
         if isinstance(value, Fraction | Formula):
             return fraction_text(value) if isinstance(value, Fraction) else value.text
-        if value != value:
+        if value != value:  # NaN, of a float or of mpmath
             return "undefined"
         if self.digits:
             return right_digits.digits_text(value, self.digits)
@@ -57,14 +64,14 @@ class Accuracy:
             shown = min(shown, value.digits)
         return f"{value:.{shown}g}"
 
-    def json(self, value: Any) -> Any:
+    def json(self, value: UserNumber) -> object:
         if isinstance(value, list):
             return [self.json(item) for item in value]
         if isinstance(value, float):
             return json_double(value)
         return None if value != value else self.text(value)
 
-    def caveat(self, label: str, value: Any) -> str | None:
+    def caveat(self, label: str, value: SolvedValue) -> str | None:
         """A note where the number given is not all that it seems."""
         if isinstance(value, right_digits.NearZero):
             bound = right_digits.digits_text(right_digits.to_mpf(value.bound), 2)

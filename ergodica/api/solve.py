@@ -4,103 +4,104 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from decimal import ROUND_UP, Context
-from typing import Any
 
-from flint import arb
-
-from ergodica.api.numbers import Accuracy
-from ergodica.api.over_time import started, times_of
-from ergodica.api.result import Keyed, Tabular
-from ergodica.api.slopes import Slopes, slope_text
-from ergodica.numeric.floats import right_digits
-from ergodica.numeric.solvers import doubles
-from ergodica.numeric.solvers.derivatives import at_point
-from ergodica.numeric.solvers.settled import long_run
-from ergodica.running import request
-from ergodica.running.request import ModelLike, Names, Settings
+from ergodica.api import arguments
+from ergodica.api.arguments import ModelLike, Names, Settings, Texts, refuse
+from ergodica.api.numbers import Accuracy, UserNumber
+from ergodica.api.result import JsonObject, Keyed, Tabular, TextTable
+from ergodica.api.time_options import initial_distribution, times_of
+from ergodica.numeric.solvers import derivatives, solving
+from ergodica.numeric.solvers.choice import METHOD_OPTION
+from ergodica.numeric.solvers.request import METHODS, Method, Request, Solved, SolvedValue
+from ergodica.running.inputs import Unchecked, read_measures
 from ergodica.symbolic.algebra.rationals import to_fraction
-from ergodica.symbolic.errors import UndefinedError
+from ergodica.symbolic.algebra.wanted_derivatives import (
+    ByMeasure,
+    WantedDerivatives,
+    derivative_text,
+)
+from ergodica.symbolic.errors import InputError, UndefinedError
 from ergodica.symbolic.fixed_size.balance import probability
 from ergodica.symbolic.language.printers.text import to_text
-from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.markov.chain import State
-from ergodica.symbolic.markov.long_run import LongRun
-from ergodica.symbolic.markov.measures import Measures, has_own_time
-from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.markov.measures import has_own_time
+from ergodica.symbolic.markov.notes import class_notes, undefined_note
 
 
-class Solution(Keyed[Any], Tabular):
+class Solution(Keyed[UserNumber], Tabular):
     """The value of each measure; with `times`, a list of values.
 
     If asked for, `distribution` maps each state to its probability, and `gradient`, `elasticity`
-    and `hessian` map each measure to lists. `method` says how the numbers were found.
-    Unless every digit of a double is right, `error` is the largest relative error of a number that
-    is not given as 0: a proven bound in the long run, and an estimate over time.
+    and `hessian` map each measure to lists. `method` says how the numbers were found, and `reason`
+    why that way was chosen. Unless every digit of a double is right, `error` is the largest
+    relative error of a number that is not given as 0: a proven bound in the long run, and an
+    estimate over time.
     """
 
-    def __init__(self, model: Model, accuracy: Accuracy, required: bool, slopes: Slopes) -> None:
-        self.variables = model.scope.variables
-        self.states = 0
-        self.method = ""
-        self.error: float | None = None
+    def __init__(
+        self, request: Request, solved: Solved, texts: Sequence[str], required: bool
+    ) -> None:
+        """A measure that has no value is an error if it is `required`, and otherwise a note."""
+        self.variables = request.model.scope.variables
+        self.states = solved.states
+        self.method = " and ".join(solved.methods)
+        self.reason = solved.reason
+        self.error = solved.error
         self.times: list[float] | None = None
-        self.distribution: dict[State, Any] = {}
-        self.gradient: dict[str, list[Any]] = {}
-        self.elasticity: dict[str, list[Any]] = {}
-        self.hessian: dict[str, list[Any]] = {}
-        self.notes: list[str] = []
-        self._clock = model.scope.time
-        self._accuracy = accuracy
+        if request.times is not None:
+            self.times = [float(to_fraction(t)) for t in request.times]
+        self.notes: list[str] = arguments.unused_notes(request.model, request.measures)
+        self.notes += class_notes(solved.closed_classes)
+        if solved.in_arrays and solved.error is not None:
+            error = _error_text(solved.error, estimated=request.has_time)
+            self.notes.append(f"{self.states} states, by {self.method}; {error}.")
+        self._clock = request.model.scope.time
+        self._accuracy = Accuracy(request.exact, request.digits)
         self._required = required
-        self._slopes = slopes
-        self._items = {}
-        self._derivatives: dict[str, list[Any]] = {}
+        self._items = {
+            text: self._public(text, x, required)
+            for text, x in zip(texts, solved.values, strict=True)
+        }
+        self.distribution = {
+            state: self._public("A probability", p, False)
+            for state, p in solved.distribution.items()
+        }
+        self.gradient: ByMeasure = {}
+        self.elasticity: ByMeasure = {}
+        self.hessian: ByMeasure = {}
+        self._wanted = WantedDerivatives()
+        self._derivatives: dict[str, list[UserNumber]] = {}
 
-    def _public(self, label: str, value: Any, required: bool) -> Any:
+    def _public(self, label: str, value: SolvedValue, required: bool) -> UserNumber:
+        """`value` as the user gets it. A caveat on it is noted, but only once for each label."""
         if isinstance(value, list):
             hopeless = all(isinstance(x, UndefinedError) for x in value)
             return [self._public(label, x, required and hopeless) for x in value]
-        note = (
-            request.undefined(label, value, required)
-            if isinstance(value, UndefinedError)
-            else self._accuracy.caveat(label, value)
-        )
+        if isinstance(value, UndefinedError):
+            note: str | None = undefined_note(label, value, required)
+        else:
+            note = self._accuracy.caveat(label, value)
         if note and not any(own.startswith(note[: len(label) + 4]) for own in self.notes):
             self.notes.append(note)
         return self._accuracy.public(value)
 
-    def _fill(self, texts: Sequence[str], states: Sequence[State], values: Sequence[Any]) -> None:
-        """`values` has the measures, and then the probabilities."""
-        self._items = {
-            t: self._public(t, x, self._required) for t, x in zip(texts, values, strict=False)
-        }
-        rest = values[len(texts) :]
-        self.distribution = {
-            s: self._public("A probability", p, False) for s, p in zip(states, rest, strict=True)
-        }
-
-    def _differentiated(self, values: dict[str, list[Any]]) -> None:
-        self._derivatives = {
-            text: [
-                self._public(slope_text(text, *entry), x, self._required)
-                for entry, x in zip(self._slopes.entries, own, strict=True)
+    def _add_derivatives(self, wanted: WantedDerivatives, rows: list[list[SolvedValue]]) -> None:
+        self._wanted = wanted
+        for text, row in zip(self, rows, strict=True):
+            self._derivatives[text] = [
+                self._public(derivative_text(text, *entry), x, self._required)
+                for entry, x in zip(wanted.entries, row, strict=True)
             ]
-            for text, own in values.items()
-        }
-        vars(self).update(self._slopes.arranged(self._derivatives))
+        vars(self).update(wanted.arranged(self._derivatives))
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> JsonObject:
         json = self._accuracy.json
-        data: dict[str, Any] = {"states": self.states, "method": self.method}
-        data.update(
-            {
-                key: value
-                for key, value in (("error", self.error), ("times", self.times))
-                if value is not None
-            }
-        )
+        data: JsonObject = {"states": self.states, "method": self.method, "reason": self.reason}
+        if self.error is not None:
+            data["error"] = self.error
+        if self.times is not None:
+            data["times"] = self.times
         data["values"] = {text: json(value) for text, value in self.items()}
-        data.update(self._slopes.arranged(self._derivatives, json))
+        data.update(self._wanted.arranged(self._derivatives, json))
         if self.distribution:
             data["distribution"] = [
                 {"state": dict(zip(self.variables, state, strict=True)), "p": json(p)}
@@ -108,31 +109,28 @@ class Solution(Keyed[Any], Tabular):
             ]
         return {**data, "notes": list(self.notes)}
 
-    def tables(self) -> list[list[list[str]]]:
+    def tables(self) -> list[TextTable]:
         text = self._accuracy.text
         states = {to_text(probability(state)): p for state, p in self.distribution.items()}
-        if self.times is not None:
-            moments = [f"{t:.10g}" for t in self.times]
-            values = [
-                [t, *(text(own[k]) for own in self.values())] for k, t in enumerate(moments) if self
+        if self.times is None:
+            derivatives = [
+                [derivative_text(measure, kind, names), text(x)]
+                for measure, kind, names, x in self._wanted.listed(self._derivatives)
             ]
-            spread = [[state, *map(text, own)] for state, own in states.items()]
-            headed = [
-                ([self._clock, *self], values),
-                (["state", *(f"{self._clock}={t}" for t in moments)], spread),
+            tables = [
+                [["measure", "value"], *([key, text(x)] for key, x in self.items())],
+                [["derivative", "value"], *derivatives],
+                [["state", "probability"], *([key, text(p)] for key, p in states.items())],
             ]
         else:
-            slopes = [
-                [slope_text(t, k, n), text(x)]
-                for t, k, n, x in self._slopes.listed(self._derivatives)
+            times = [f"{t:.10g}" for t in self.times]
+            rows = zip(times, zip(*self.values(), strict=True), strict=False)
+            headings = ["state", *(f"{self._clock}={t}" for t in times)]
+            tables = [
+                [[self._clock, *self], *([t, *map(text, row)] for t, row in rows)],
+                [headings, *([state, *map(text, row)] for state, row in states.items())],
             ]
-            values, spread = ([[key, text(x)] for key, x in own.items()] for own in (self, states))
-            headed = [
-                (["measure", "value"], values),
-                (["derivative", "value"], slopes),
-                (["state", "probability"], spread),
-            ]
-        return [[head, *rows] for head, rows in headed if rows]
+        return [table for table in tables if len(table) > 1]
 
 
 def _error_text(error: float, estimated: bool) -> str:
@@ -141,80 +139,27 @@ def _error_text(error: float, estimated: bool) -> str:
     return f"{'estimated relative error' if estimated else 'relative error at most'} {shown:.0e}"
 
 
-def _largest_error(values: Sequence[Any]) -> float | None:
-    flat = [x for value in values for x in (value if isinstance(value, list) else [value])]
-    return max((right_digits.relative_error(x) for x in flat if isinstance(x, arb)), default=None)
-
-
-def _in_arrays(solution: Solution, model: Model, asked: dict[str, Expr], everywhere: bool) -> bool:
-    solved = doubles.in_arrays(model, list(asked.values()), everywhere)
-    if solved is None:
-        return False
-    solution.states, solution.method, solution.error = solved.states, solved.method, solved.error
-    if everywhere or not all(map(has_own_time, asked.values())):
-        solution.notes += request.class_notes(solved.closed_classes)
-    error = _error_text(solved.error, solved.estimated)
-    solution.notes.append(f"{solved.states} states, by {solved.method}; {error}.")
-    solution._fill(
-        list(asked), list(solved.distribution), [*solved.balls, *solved.distribution.values()]
-    )
-    return True
-
-
-def _on_the_chain(
-    solution: Solution,
-    model: Model,
-    asked: dict[str, Expr],
-    everywhere: bool,
-    time: Any,
-    initial: Any,
-) -> None:
-    accuracy = solution._accuracy
-    times = None if time is None else times_of(model, time)
-    chain, start = started(model, initial)
-    reader = Measures(chain)
-    states = chain.in_order if everywhere else []
-    bounded = {k: expr for k, expr in enumerate(asked.values()) if has_own_time(expr)}
-    others = [expr for expr in asked.values() if not has_own_time(expr)]
-    outputs = [*map(reader.value, others), *map(reader.probability, states)]
-    solution.states = len(chain.states)
-    if times is not None:
-        from ergodica.numeric.solvers.time.transient import Transient
-
-        transient = Transient(chain, outputs, times, start)
-        table = transient.settled(accuracy.digits) if accuracy.digits else transient.doubles()
-        values: list[Any] = [list(column) for column in zip(*table, strict=True)]
-        solution.times = [float(to_fraction(t)) for t in times]
-        solution.method = " and ".join(transient.methods)
-    elif accuracy.exact:
-        values, solution.method = LongRun(chain, start=start).values(outputs), "exact arithmetic"
-    else:
-        values = long_run(chain, outputs, accuracy.working_digits, start)
-        solution.method = "elimination in ball arithmetic"
-    if bounded:
-        from ergodica.numeric.solvers.time.transient import at_own_times
-
-        found, methods = at_own_times(chain, list(bounded.values()), accuracy.digits, start)
-        for position, value in zip(bounded, found, strict=True):
-            values.insert(position, value)
-        solution.method = " and ".join([solution.method] * bool(outputs) + methods)
-    if (times is not None or bounded) and not accuracy.digits:
-        solution.error = _largest_error(values)
-    solution.notes += request.chain_notes(chain) if times is None and outputs else []
-    solution._fill(list(asked), [chain.states[k] for k in states], values)
+def _method(name: str | None) -> Method:
+    spelt = str(name or "auto").lower().replace("uniformization", "uniformisation")
+    for method in METHODS:
+        if method == spelt:
+            return method
+    message = f"unknown method '{spelt[:80]}'; choose from {', '.join(METHODS)}"
+    raise InputError(message, METHOD_OPTION)
 
 
 def solve(
     model: ModelLike,
-    *measures: Any,
+    *measures: Texts,
     exact: bool = False,
     digits: int | None = None,
     distribution: bool = False,
-    time: Any = None,
-    initial: Mapping[Any, Any] | None = None,
+    time: object = None,
+    initial: Mapping[Unchecked, object] | None = None,
     gradient: Names = None,
     hessian: Names = None,
     elasticity: Names = None,
+    method: str | None = "auto",
     set: Settings = None,
 ) -> Solution:
     """Floats, `Fraction`s if `exact`, or mpmath numbers with `digits` right.
@@ -222,36 +167,38 @@ def solve(
     They are long-run values, or those at each `time` (a list, or a range such as "0..5:11"), from
     the initial state or from the distribution `initial`. `gradient`, `hessian` and `elasticity`
     name parameters to differentiate in.
+
+    `method` overrides the choice of the solver: "exact", "balls", "banded", "lu" or "gmres" in the
+    long run, and "balls", "uniformisation", "squaring" or "implicit" over time.
     """
     accuracy = Accuracy(exact, digits)
-    model = request.model_of(model, set)
-    asked = request.measures_of(model, measures, time is not None, own_times=True)
-    slopes = Slopes(model, gradient, hessian, elasticity)
-    solution = Solution(model, accuracy, bool(measures), slopes)
-    solution.notes += request.unused_notes(model, asked.values())
+    model = arguments.model_of(model, set)
+    asked = read_measures(model, measures, time is not None, own_times=True)
+    wanted = arguments.wanted_derivatives(model, gradient, hessian, elasticity)
+    differentiating = {"gradient": gradient, "hessian": hessian, "elasticity": elasticity}
     if any(map(has_own_time, asked.values())):
-        options = {"gradient": gradient, "hessian": hessian, "elasticity": elasticity}
-        request.refuse("a time-bounded property", exact=exact, **options)
-    if time is not None or initial:
-        mode = "--initial" if time is None else "--time"
-        request.refuse(
-            mode,
-            gradient=gradient,
-            hessian=hessian,
-            elasticity=elasticity,
-            exact=exact and time is not None,
+        refuse("a time-bounded property", exact=exact, **differentiating)
+    if time is not None:
+        refuse("--time", **differentiating, exact=exact)
+    if initial:
+        refuse("--initial", **differentiating)
+    request = Request(
+        model,
+        list(asked.values()),
+        exact=exact,
+        digits=digits,
+        times=None if time is None else times_of(model, time),
+        initial=initial_distribution(model, initial),
+        distribution=distribution or not asked,
+        method=_method(method),
+    )
+    if request.linear_method:
+        refuse(f"--method {request.method}", **differentiating)
+    solution = Solution(request, solving.solve(request), list(asked), required=bool(measures))
+    if wanted:
+        working_digits = None if exact else accuracy.working_digits
+        rows = derivatives.at_point(
+            model, request.measures, wanted.names, wanted.circuits, working_digits
         )
-    everywhere = distribution or not asked
-    plain = time is None and not (initial or exact or digits)
-    if not (plain and _in_arrays(solution, model, asked, everywhere)):
-        _on_the_chain(solution, model, asked, everywhere, time, initial)
-    if slopes:
-        found = at_point(
-            model,
-            list(asked.values()),
-            slopes.names,
-            slopes.circuits,
-            None if exact else accuracy.working_digits,
-        )
-        solution._differentiated(dict(zip(asked, found, strict=True)))
+        solution._add_derivatives(wanted, rows)
     return solution

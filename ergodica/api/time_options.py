@@ -10,7 +10,7 @@ from ergodica.running.ranges import read_number, read_range
 from ergodica.symbolic.algebra.rationals import Rational, from_fraction
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language.printers.text import fraction_text
-from ergodica.symbolic.markov.chain import Chain, State, require_in_range, variable_ranges
+from ergodica.symbolic.markov.chain import State, require_in_range, variable_ranges
 from ergodica.symbolic.model import checked
 from ergodica.symbolic.model.evaluate import Evaluator
 from ergodica.symbolic.model.model import Model
@@ -40,12 +40,12 @@ def _state(model: Model, key: object) -> State:
     return state
 
 
-def chain_and_start(
+def initial_distribution(
     model: Model, initial: Mapping[Unchecked, object] | None
-) -> tuple[Chain, dict[int, Rational] | None]:
-    """The chain, and its initial distribution if one is given as `{(0, 2): 0.5, "1, 3": 0.5}`."""
+) -> dict[State, Rational] | None:
+    """From a mapping such as `{(0, 2): 0.5, "1, 3": 0.5}`, if one is given."""
     if not initial:
-        return Chain(model), None
+        return None
     if not isinstance(initial, Mapping):
         raise InputError("give a mapping from states to probabilities", _INITIAL)
     given: dict[State, Fraction] = {}
@@ -59,5 +59,4 @@ def chain_and_start(
     if abs(total - 1) > slack:
         message = f"the probabilities sum to {fraction_text(total)}; make them sum to 1"
         raise InputError(message, _INITIAL)
-    chain = Chain(model, starts=list(given))
-    return chain, {chain.index[s]: from_fraction(p / total) for s, p in given.items() if p}
+    return {state: from_fraction(p / total) for state, p in given.items()}

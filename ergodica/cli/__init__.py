@@ -1,4 +1,9 @@
-"""The command line. Nothing heavy is imported until a command runs, so `--help` is quick."""
+"""The command line. Nothing heavy is imported until a command runs, so `--help` is quick.
+
+`commands` declares each command, with the shared `options`. `running` hands the options to the
+function of the same name in `api`, and turns its result or its error into output and an exit
+status. `meter` shows the progress meanwhile.
+"""
 
 from __future__ import annotations
 

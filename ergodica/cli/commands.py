@@ -135,6 +135,15 @@ def solve(
     hessian: Hessian = None,
     elasticity: Elasticity = None,
     distribution: Annotated[bool, Option("--distribution", help="Give every state too.")] = False,
+    method: Annotated[
+        str,
+        option(
+            "--method",
+            "NAME",
+            "exact, balls, banded, lu or gmres; over time balls, uniformisation, squaring or "
+            "implicit. By default auto, which chooses by the chain.",
+        ),
+    ] = "auto",
     set: Set = None,
     json: Json = False,
     limit: Limit = None,

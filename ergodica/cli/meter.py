@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import sys
 import time
-from typing import Any
+from typing import TYPE_CHECKING
 
-_QUIET = 1.5  # seconds before anything is shown
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+_QUIET = 1.5  # seconds before anything is shown, so that a quick command shows nothing
+_BETWEEN_LINES, _BETWEEN_FRAMES = 5, 0.1  # seconds: a log stays short, and a bar looks smooth
 
 
 class Meter:
     def __init__(self) -> None:
         self._next = time.monotonic() + _QUIET
-        self._bar: Any = None
+        self._bar: Progress | None = None
 
     def __enter__(self) -> Meter:
         return self
@@ -25,12 +29,12 @@ class Meter:
         if (now := time.monotonic()) < self._next:
             return
         if not sys.stderr.isatty():
-            self._next = now + 5
+            self._next = now + _BETWEEN_LINES
             print(
                 f"{task}: {done}" + (f" of {total}" if total else ""), file=sys.stderr, flush=True
             )
             return
-        self._next = now + 0.1
+        self._next = now + _BETWEEN_FRAMES
         if self._bar is None:
             from rich import progress
             from rich.console import Console

@@ -1,7 +1,11 @@
-"""The chains of one model at one or many points, found without a Python call for each state.
+"""The chains of one model at one or many points: the states that are reached, and their moves.
 
-Where the box of the variables' ranges is modest, every rule is evaluated on all of it and a graph
-search picks out what is reached. Otherwise the search goes a whole frontier at a time.
+The states that the variables' ranges allow form a box. Where the box is modest, every rule is
+evaluated on all of it, and a graph search picks out what is reached. Otherwise the search comes
+first, and fires the rules on a whole frontier of new states at a time.
+
+Nothing here words an error in the model. A chain that has one is marked `faulty`, and the code that
+lists states one by one (`markov.chain`) is left to say what and where it is.
 """
 
 from __future__ import annotations
@@ -9,309 +13,283 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
-from typing import Any, NamedTuple, NoReturn
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
-from ergodica.numeric.chains.arithmetic import Number
+from ergodica.numeric.chains import graphs
+from ergodica.numeric.chains.arithmetic import ArrayNumber, as_double
 from ergodica.numeric.chains.bounded import Bounded
+from ergodica.numeric.chains.evaluator import ArrayEvaluator, Frame
+from ergodica.numeric.chains.numbering import Numbering
 from ergodica.numeric.chains.ratios import Ratio
-from ergodica.numeric.chains.vectors import Frame, Vectors, double
+from ergodica.numeric.chains.shapes import Entries, Floats, Indices, Mask, SparseMatrix, taken
 from ergodica.symbolic import limits, progress
 from ergodica.symbolic.algebra.circuit import Value
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.markov.chain import Chain, describe
+from ergodica.symbolic.markov.chain import Chain, State, describe
+from ergodica.symbolic.markov.queries import Declined
 from ergodica.symbolic.model.evaluate import Evaluator
 from ergodica.symbolic.model.model import Model, Rule
 
-_BOX = 4_000_000
+# The largest box on which the rules are evaluated whole: twice the default limit on states. With
+# more than a few variables most of a box is seldom reached, and the search pays much sooner.
+_BOX, _BOX_OF_MANY_VARIABLES = 4_000_000, 100_000
 _FEW_VARIABLES = 3
-_RATE_ERROR = 1e-12  # relative, past which a rate is evaluated exactly
+_RATE_ERROR = 1e-12  # relative; a rate that cancels further than this is evaluated exactly
 
 
-class NotForArrays(Exception):
-    """These chains are better left to the exact code."""
+class Moves(NamedTuple):
+    """Those of one rule, with an entry for each state in which it fires."""
+
+    source: Indices
+    target: Indices
+    rate: Floats
 
 
 class Edges(NamedTuple):
-    """Moves with the rates `high + low`; several may join the same two states."""
+    """Moves whose rates are the pairs `high + low`. Several may join the same two states."""
 
-    source: Any
-    target: Any
-    high: Any
-    low: Any
+    source: Entries
+    target: Entries
+    high: Entries
+    low: Entries
 
-    def taken(self, chosen: Any) -> Edges:
+    def taken(self, chosen: Indices | Mask) -> Edges:
         return Edges(*(column[chosen] for column in self))
 
 
-class Chains:
-    """The disjoint union of the chain at each of `points`, its members.
+class ArrayChains:
+    """The chain at each of `points`, its *members*, side by side as one disjoint union.
 
-    States are sorted by member and then by key, which has the longest variable first, so that
-    neighbours lie close. `moves` has each rule's sources, targets and rates. A member that is in
-    error, or whose `where` disagrees, is marked in `faulty`.
+    The `size` states are numbered from 0 in the order of their keys (see `numbering`).
+
+    | attribute | has an entry for each | which is                                        |
+    |-----------|-----------------------|-------------------------------------------------|
+    | `member`  | state                 | the member that it belongs to                   |
+    | `frame`   | state                 | the values of the variables and the inputs      |
+    | `inputs`  | member                | the values that its point gives                 |
+    | `initial` | member                | the number of its initial state                 |
+    | `faulty`  | member                | whether a rule, `assume` or `where` fails in it |
     """
 
-    def __init__(self, model: Model, points: Sequence[Mapping[str, Any]] = ({},)) -> None:
+    def __init__(self, model: Model, points: Sequence[Mapping[str, Entries]] = ({},)) -> None:
         self.model = model
         self.count = len(points)
         self.inputs = {
             name: np.array([float(point[name]) for point in points]) for name in points[0]
         }
-        self.vectors = Vectors(model, {model.spelt(name)[0] for name in self.inputs})
-        self._evaluator = cache(lambda member: Evaluator(model.set(points[member])))
+        self.evaluator = ArrayEvaluator(model, {model.spelt(name)[0] for name in self.inputs})
+        self._exact_evaluator = cache(lambda member: Evaluator(model.set(points[member])))
         self._names = model.scope.variables
-        low, high, start = (
-            [self._of_members(getattr(v, part)) for v in model.variables]
-            for part in ("low", "high", "initial")
+        self._numbering = numbering = Numbering(
+            self._names,
+            np.array([self._of_members(v.low) for v in model.variables]),
+            np.array([self._of_members(v.high) for v in model.variables]),
+            np.array([self._of_members(v.initial) for v in model.variables]),
         )
-        self._low, self._extent = np.array(low), np.array(high) - np.array(low) + 1
-        inside = ((self._low <= start) & (start < self._low + self._extent)).all(axis=0)
-        boxes = self._extent.prod(axis=0)
-        if not (
-            inside.all()
-            and boxes.sum() < 2**52
-            and (np.array([*low, *high, *start]) % 1 == 0).all()
-        ):
-            raise NotForArrays
         self.faulty = np.zeros(self.count, dtype=bool)
         for assumption in model.assume:
             self.faulty |= ~(abs(self._of_members(assumption)) > 0)
-        self._order = np.argsort(-self._extent.max(axis=1), kind="stable")
-        self._strides = np.ones_like(self._extent)
-        for outer, inner in zip(self._order[-2::-1], self._order[:0:-1], strict=True):
-            self._strides[outer] = self._strides[inner] * self._extent[inner]
-        self._offsets = np.r_[0, np.cumsum(boxes)]
-        first = (self._offsets[:-1] + ((start - self._low) * self._strides).sum(axis=0)).astype(
-            np.int64
-        )
-        whole = self._offsets[-1] <= (_BOX if len(self._names) <= _FEW_VARIABLES else _BOX // 40)
-        self._settle(np.arange(int(self._offsets[-1])) if whole else self._searched(first), first)
+        largest = _BOX if len(self._names) <= _FEW_VARIABLES else _BOX_OF_MANY_VARIABLES
+        whole = numbering.total <= largest
+        self._keep_reached(np.arange(numbering.total) if whole else self._searched())
 
-    def _of_members(self, expr: Expr) -> Any:
-        return np.broadcast_to(self.vectors.value(expr, Frame(self.inputs)), self.count)
+    def _of_members(self, expr: Expr) -> Floats:
+        return np.broadcast_to(self.evaluator.value(expr, Frame(self.inputs)), self.count)
 
-    def _own(self, values: Any, member: Any) -> Any:
-        return values[0] if self.count == 1 else values[member]
+    def _decoded(self, keys: Indices) -> tuple[Indices, Frame]:
+        member, variables = self._numbering.decoded(keys)
+        inputs = {name: self._numbering.spread(x, member) for name, x in self.inputs.items()}
+        return member, Frame({**inputs, **variables})
 
-    def _frame(self, keys: Any) -> tuple[Any, Frame]:
-        member = (
-            np.searchsorted(self._offsets, keys, "right") - 1
-            if self.count > 1
-            else np.zeros(len(keys), dtype=np.int32)
-        )
-        rest = keys - self._own(self._offsets, member)
-        shared = {name: self._own(values, member) for name, values in self.inputs.items()}
-        for k in self._order:
-            stride = self._own(self._strides[k], member)
-            digit = np.floor(rest / stride)
-            rest = rest - digit * stride
-            shared[self._names[k]] = digit + self._own(self._low[k], member)
-        return member, Frame(shared)
+    def _state(self, frame: Frame, k: int) -> State:
+        return tuple(int(frame.shared[name][k]) for name in self._names)
 
-    def on_states(self, expr: Expr, member: Any, frame: Frame) -> Any:
-        """NaN is left only where `expr` is in error."""
-        values = np.broadcast_to(self.vectors.value(expr, frame), len(member))
-        doubtful = np.isnan(values)
-        if doubtful.any():
+    def _doubles_on_states(self, expr: Expr, member: Indices, frame: Frame) -> Floats:
+        """`expr` in each state of `frame`. NaN is left only where it is in error."""
+        values = np.broadcast_to(self.evaluator.value(expr, frame), len(member))
+        unknown = np.isnan(values)
+        if unknown.any():
             values = values.copy()
-            for k, exact in self._exactly(expr, member, frame, doubtful):
-                values[k] = double(exact)
+            for k, exact in self._exactly(expr, member, frame, unknown):
+                values[k] = as_double(exact)
         return values
 
     def _exactly(
-        self, expr: Expr, member: Any, frame: Frame, chosen: Any
+        self, expr: Expr, member: Indices, frame: Frame, chosen: Mask
     ) -> Iterator[tuple[int, Value]]:
-        """The value at each of the states in the mask `chosen` that has one."""
+        """The exact value in each of the `chosen` states that has one.
+
+        There is none to be had if `expr` uses local names or measures, which are only arrays here.
+        """
         if frame.local or frame.measure:
             return
         for k in progress.tracked("evaluating exactly", np.flatnonzero(chosen).tolist()):
-            evaluator = self._evaluator(int(member[k]))
-            state = evaluator.state([int(frame.shared[n][k]) for n in self._names])
+            evaluator = self._exact_evaluator(int(member[k]))
             with suppress(InputError):
-                yield k, evaluator.value(expr, state)
+                yield k, evaluator.value(expr, evaluator.state(self._state(frame, k)))
 
-    def number_on_states(
+    def on_states(
         self,
-        vectors: Vectors,
+        evaluator: ArrayEvaluator,
         expr: Expr,
-        member: Any,
+        member: Indices,
         frame: Frame,
         tolerance: float | None = None,
-    ) -> Number:
-        """Evaluated exactly where it is NaN, or where its relative error passes `tolerance`."""
-        number, arithmetic = vectors.number(expr, frame), vectors.arithmetic
+    ) -> ArrayNumber:
+        """`expr` in each state of `frame`, with its error.
+
+        Where it is NaN, or its relative error passes `tolerance`, it is evaluated again exactly.
+        """
+        number, arithmetic = evaluator.number(expr, frame), evaluator.arithmetic
         if isinstance(number, Ratio):
-            values = number.top
+            unknown = np.isnan(number.top)
         else:
-            values = number.within(tolerance) if tolerance else number.high + 0 * number.absolute
-        doubtful = np.broadcast_to(np.isnan(values), len(member))
-        if not doubtful.any():
+            unknown = np.isnan(number.within(tolerance)) if tolerance else number.unknown
+        unknown = np.broadcast_to(unknown, len(member))
+        if not unknown.any():
             return number
         rough = arithmetic.bounded(number)
-        parts = rough.high, rough.low if rough.fine else 0.0, rough.error
+        parts = rough.high, rough.low if rough.in_pairs else 0.0, rough.error
         high, low, error = (np.broadcast_to(x, len(member)).copy() for x in parts)
-        for k, value in self._exactly(expr, member, frame, doubtful):
+        for k, value in self._exactly(expr, member, frame, unknown):
             exact = arithmetic.bounded(arithmetic.constant(value))
             high[k], low[k], error[k] = exact.high, exact.low or 0.0, exact.error
-        return Bounded(high, low if rough.fine else None, 0.0, error)
+        return Bounded(high, low if rough.in_pairs else None, 0.0, error)
 
-    def rate(self, vectors: Vectors, rule: Rule) -> Number:
-        """That of each of the rule's `moves`."""
-        source = self.moves[rule.name][0]
+    def rate(self, evaluator: ArrayEvaluator, rule: Rule) -> ArrayNumber:
+        """The rate of each of the rule's `moves`, with its error."""
+        source = self.moves[rule.name].source
         frame = Frame(_Taken(self.frame.shared, source))
-        return self.number_on_states(vectors, rule.rate, self.member[source], frame, _RATE_ERROR)
+        return self.on_states(evaluator, rule.rate, self.member[source], frame, _RATE_ERROR)
 
-    def _fire(
-        self, keys: Any, member: Any, frame: Frame
-    ) -> tuple[dict[str, tuple[Any, Any, Any]], Any]:
-        """Each rule's sources (in `keys`), target keys and rates; and the states in error."""
-        moves, bad = {}, np.zeros(len(keys), dtype=bool)
+    def _fire(self, keys: Indices, member: Indices, frame: Frame) -> tuple[dict[str, Moves], Mask]:
+        """Each rule's moves, from positions in `keys` to keys; and the states that are in error."""
+        moves, in_error = {}, np.zeros(len(keys), dtype=bool)
         for rule in self.model.rules:
-            enabled = self.on_states(rule.when, member, frame)
-            bad |= np.isnan(enabled)
+            enabled = self._doubles_on_states(rule.when, member, frame)
+            in_error |= np.isnan(enabled)
             chosen = np.flatnonzero(abs(enabled) > 0)
             part, owner = Frame(_Taken(frame.shared, chosen)), member[chosen]
-            rate, target = self.on_states(rule.rate, owner, part), keys[chosen] * 1.0
-            valid = np.ones(len(chosen), dtype=bool)
-            for name, expr in rule.to.items():
-                k, new = self._names.index(name), self.on_states(expr, owner, part)
-                digit = new - self._own(self._low[k], owner)
-                valid &= (
-                    (digit >= 0)
-                    & (digit < self._own(self._extent[k], owner))
-                    & (np.floor(new) == new)
-                )
-                target += (new - part.shared[name]) * self._own(self._strides[k], owner)
+            rate = self._doubles_on_states(rule.rate, owner, part)
+            new = {name: self._doubles_on_states(x, owner, part) for name, x in rule.to.items()}
+            target, valid = self._numbering.moved(keys[chosen], owner, part.shared, new)
             valid &= rate > 0
-            bad[chosen[~valid & (rate != 0)]] = True
-            moves[rule.name] = chosen[valid], target[valid].astype(np.int64), rate[valid]
-        return moves, bad
+            in_error[chosen[~valid & (rate != 0)]] = True
+            moves[rule.name] = Moves(chosen[valid], target[valid].astype(np.int64), rate[valid])
+        return moves, in_error
 
-    def _searched(self, first: Any) -> Any:
-        seen, frontier = set(first.tolist()), first
+    def _searched(self) -> Indices:
+        """The sorted keys of the states that are reached, found a frontier at a time."""
+        first = frontier = self._numbering.first
+        seen = set(first.tolist())
         while len(frontier):
             progress.report("finding states", len(seen))
             self._check_count(len(seen) // self.count)
-            moves, _ = self._fire(frontier, *self._frame(frontier))
-            new = (
-                set(np.concatenate([first, *(target for _, target, _ in moves.values())]).tolist())
-                - seen
-            )
+            moves, _ = self._fire(frontier, *self._decoded(frontier))
+            targets = np.concatenate([first, *(own.target for own in moves.values())])
+            new = set(targets.tolist()) - seen
             seen |= new
             frontier = np.fromiter(new, np.int64, len(new))
         return np.sort(np.fromiter(seen, np.int64, len(seen)))
 
     def _check_count(self, count: int) -> None:
         if count > limits.current().states:
-            raise limits.exceeded(
-                "states",
-                "there are too many states",
-                Place(self.model.source, "states"),
-                "use smaller sizes",
-            )
+            place = Place(self.model.source, "states")
+            raise limits.exceeded("states", "there are too many states", place, "use smaller sizes")
 
-    def _settle(self, keys: Any, first: Any) -> None:
-        """Keep those of `keys` that are reached."""
-        member, frame = self._frame(keys)
-        moves, bad = self._fire(keys, member, frame)
-        size, dense = len(keys), len(keys) == self._offsets[-1]
-        moves = {
-            name: (s, t if dense else np.searchsorted(keys, t), r)
-            for name, (s, t, r) in moves.items()
-        }
-        first = np.searchsorted(keys, first)
-        sources = np.concatenate(
-            [np.full(self.count, size), *(s for s, _, _ in moves.values())]
-        ).astype(np.int32)
-        targets = np.concatenate([first, *(t for _, t, _ in moves.values())]).astype(np.int32)
-        graph = sparse.csr_matrix((np.ones(len(sources)), (sources, targets)), (size + 1, size + 1))
-        reached = np.zeros(size + 1, dtype=bool)
-        reached[csgraph.breadth_first_order(graph, size, return_predecessors=False)] = True
-        reached = reached[:size]
-        wrong = bad & reached
-        self._misplaced = np.zeros(size, dtype=bool)
+    def _keep_reached(self, keys: Indices) -> None:
+        """Make the chains of those states among the sorted `keys` that are reached."""
+        member, frame = self._decoded(keys)
+        moves, in_error = self._fire(keys, member, frame)
+        if len(keys) < self._numbering.total:  # or else each key is its own position
+            moves = {
+                k: m._replace(target=np.searchsorted(keys, m.target)) for k, m in moves.items()
+            }
+        first = np.searchsorted(keys, self._numbering.first)
+        reached = graphs.reached(_graph(len(keys), moves), first)
+        in_error &= reached
+        misplaced = np.zeros(len(keys), dtype=bool)
         if self.model.where is not None:
-            self._misplaced = (self.on_states(self.model.where, member, frame) != 0) != reached
-        self.faulty[member[wrong | self._misplaced]] = True
-        self._witness = [
-            tuple(int(frame.shared[n][k]) for n in self._names)
-            for mask in (wrong, self._misplaced)
-            for k in np.flatnonzero(mask)[:1]
-        ]
-        self._in_error = bool(wrong.any())
-        self.member, self.frame, self.initial, self.moves = member, frame, first, moves
+            misplaced = (self._doubles_on_states(self.model.where, member, frame) != 0) != reached
+        self.faulty[member[in_error | misplaced]] = True
+        self._in_error = [self._state(frame, k) for k in np.flatnonzero(in_error)[:1]]
+        self._misplaced = [self._state(frame, k) for k in np.flatnonzero(misplaced)[:1]]
         if not reached.all():
             number = np.cumsum(reached) - 1
-            self.member, self.frame, self.initial = (
-                member[reached],
-                Frame(_Taken(frame.shared, reached)),
-                number[first],
-            )
-            self.moves = {
-                k: (number[s[reached[s]]], number[t[reached[s]]], r[reached[s]])
-                for k, (s, t, r) in moves.items()
-            }
-        self.size = len(self.member)
-        self._check_count(int(np.bincount(self.member).max()))
+            member, first = member[reached], number[first]
+            frame = Frame(_Taken(frame.shared, reached))
+            for name, (source, target, rate) in moves.items():
+                kept = reached[source]
+                moves[name] = Moves(number[source[kept]], number[target[kept]], rate[kept])
+        self.member, self.frame, self.initial, self.moves = member, frame, first, moves
+        self.size = len(member)
+        self._check_count(int(np.bincount(member).max()))
 
-    def edges(self, vectors: Vectors) -> tuple[Edges, Any]:
+    def graph(self) -> SparseMatrix:
+        """The rates between different states, roughly: good for searches and estimates of work."""
+        return _graph(self.size, self.moves)
+
+    def edges(self, evaluator: ArrayEvaluator) -> tuple[Edges, Floats]:
         """All moves but self-loops, and for each member the largest relative error of a rate."""
         none, errors = np.zeros(0, dtype=np.int32), np.zeros(self.count)
-        parts: list[tuple[Any, ...]] = [(none, none, none * 1.0, none * 1.0)]
+        parts = [Edges(none, none, none * 1.0, none * 1.0)]
         for rule in self.model.rules:
             source, target, _ = self.moves[rule.name]
             with np.errstate(all="ignore"):
-                rate = vectors.arithmetic.bounded(self.rate(vectors, rule))
+                rate = evaluator.arithmetic.bounded(self.rate(evaluator, rule))
                 if rate.only_relative:
                     errors = np.maximum(errors, rate.relative)
                 else:
                     np.maximum.at(errors, self.member[source], rate.error / rate.high)
-            high, low = rate.high, rate.low if rate.fine else 0.0
-            ends = source.astype(np.int32), target.astype(np.int32)
-            parts.append((*ends, *(np.broadcast_to(x, len(source)) for x in (high, low))))
+            high = np.broadcast_to(rate.high, len(source))
+            low = np.broadcast_to(rate.low if rate.in_pairs else 0.0, len(source))
+            parts.append(Edges(source.astype(np.int32), target.astype(np.int32), high, low))
         edges = Edges(*map(np.concatenate, zip(*parts, strict=True)))
         real = edges.source != edges.target
         return edges if real.all() else edges.taken(real), errors
 
     def require_sound(self) -> None:
-        """For one member: raise the error that the exact code would."""
+        """Of a single chain: if it is faulty, raise the error that `markov.chain` would."""
         if not self.faulty[0]:
             return
-        if self._in_error or not self._witness:
-            self._raise_from(self._witness[:1])
-        values = self.model.values_of(self.model.symbols).values()
-        if all(values) and self.model.where is not None:
-            state = describe(self.model, self._witness[0])
-            raise InputError(
-                f"'where' and the rules disagree on {state}; correct one of them",
-                self.model.where.place,
-            )
-
-    def _raise_from(self, states: Sequence[tuple[int, ...]]) -> NoReturn:
-        Chain(self.model, starts=states)
-        raise NotForArrays
+        if self._in_error or not self._misplaced:
+            Chain(self.model, starts=self._in_error)
+            raise Declined("a rule or an assumption cannot be evaluated in doubles")
+        # `where` is about the chain with no parameter at 0, which may have more states than this.
+        if all(self.model.values_of(self.model.symbols).values()) and self.model.where is not None:
+            state = describe(self.model, self._misplaced[0])
+            message = f"'where' and the rules disagree on {state}; correct one of them"
+            raise InputError(message, self.model.where.place)
 
 
-class _Taken(Mapping[str, Any]):
-    """Some entries of each array, picked when first asked for."""
+def _graph(size: int, moves: Mapping[str, Moves]) -> SparseMatrix:
+    none = np.zeros(0, dtype=np.int64)
+    source, target, rate = (
+        np.concatenate([none, *(own[k] for own in moves.values())]) for k in range(3)
+    )
+    graph = sparse.csr_matrix((rate * (source != target), (source, target)), (size, size))
+    graph.eliminate_zeros()
+    return graph
 
-    def __init__(self, arrays: Mapping[str, Any], chosen: Any) -> None:
+
+class _Taken(Mapping[str, Entries]):
+    """Some entries of each array. They are picked on first use, as a rule needs few of them."""
+
+    def __init__(self, arrays: Mapping[str, Entries], chosen: Indices | Mask) -> None:
         self._arrays = arrays
         self._chosen = chosen
-        self._taken: dict[str, Any] = {}
+        self._taken: dict[str, Entries] = {}
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> Entries:
         if name not in self._taken:
-            whole = self._arrays[name]
-            self._taken[name] = whole[self._chosen] if np.ndim(whole) else whole
+            self._taken[name] = taken(self._arrays[name], self._chosen)
         return self._taken[name]
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[str]:
         return iter(self._arrays)
 
     def __len__(self) -> int:

@@ -1,14 +1,19 @@
 """Arrays of exact fractions with short numerators and denominators, held in doubles.
 
-States, sizes and most rates are such numbers, and conditions on them need no care.
+Doubles add and multiply whole numbers below 2^52 without rounding. States, sizes and most rates are
+quotients of such numbers, so a condition on them, even a tie such as `n*0.1 <= 0.3`, is decided
+exactly. Fractions are not reduced. Once one may have grown too long, `arithmetic` goes over to
+`bounded`.
 """
 
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+
+from ergodica.numeric.chains.shapes import Entries, taken
 
 LARGEST = 2.0**52  # below it doubles add and multiply whole numbers exactly
 _ONE = np.float64(1)
@@ -17,13 +22,14 @@ _ONE = np.float64(1)
 class Ratio(NamedTuple):
     """`top / bottom`, with `bottom` positive and NaN in `top` where there is no value.
 
-    The limits bound the sizes of the two, and are carried along so that no entry need be looked
-    at. The entries are exact only if the ratio `fits`.
+    No entry of `top` is larger in size than `top_limit`, and likewise for `bottom`. Each operation
+    works the limits out from those of its operands, so that it need not look at the entries. The
+    entries are exact only if the ratio `fits`.
     """
 
-    top: Any
+    top: Entries
     top_limit: float
-    bottom: Any = _ONE
+    bottom: Entries = _ONE
     bottom_limit: float = 1.0
 
     @property
@@ -34,19 +40,14 @@ class Ratio(NamedTuple):
     def is_whole(self) -> bool:
         return self.bottom_limit == 1
 
-    def doubles(self) -> Any:
+    def doubles(self) -> Entries:
         return self.top if self.is_whole else self.top / self.bottom
 
-    def taken(self, chosen: Any) -> Ratio:
+    def taken(self, chosen: Entries) -> Ratio:
         return self._replace(top=taken(self.top, chosen), bottom=taken(self.bottom, chosen))
 
 
-def taken(values: Any, chosen: Any) -> Any:
-    """Some entries of an array; a single number stands for all."""
-    return values[chosen] if np.ndim(values) else values
-
-
-def of_whole(values: Any) -> Ratio:
+def of_whole(values: Entries) -> Ratio:
     return Ratio(values, float(max(np.max(values, initial=0), -np.min(values, initial=0))))
 
 
@@ -54,11 +55,13 @@ def of_fraction(top: int, bottom: int) -> Ratio:
     return Ratio(np.float64(top), float(abs(top)), np.float64(bottom), float(bottom))
 
 
-def condition(true: Any, unknown: Any) -> Ratio:
+def condition(true: Entries, unknown: Entries) -> Ratio:
+    """1 where `true`, 0 elsewhere, and no value where `unknown`."""
     return Ratio(np.where(unknown, np.nan, true) if np.any(unknown) else true * 1.0, 1.0)
 
 
-def _expanded(x: Ratio, factor: Any, limit: float) -> Ratio:
+def _expanded(x: Ratio, factor: Entries, limit: float) -> Ratio:
+    """Top and bottom multiplied by `factor`, which is at most `limit`."""
     if limit == 1:
         return x
     return Ratio(x.top * factor, x.top_limit * limit, x.bottom * factor, x.bottom_limit * limit)
@@ -100,7 +103,9 @@ def invert(x: Ratio) -> Ratio:
 def power(base: Ratio, exponent: Ratio) -> Ratio | None:
     """None unless the exponents are whole and not negative, and the result is short."""
     longest = math.log2(max(base.top_limit, base.bottom_limit)) * exponent.top_limit
-    if not (exponent.is_whole and longest < 52 and np.min(exponent.top, initial=0) >= 0):
+    if not (
+        exponent.is_whole and longest < math.log2(LARGEST) and np.min(exponent.top, initial=0) >= 0
+    ):
         return None
     top = np.where(np.isnan(base.top), np.nan, np.round(base.top**exponent.top))
     bottom = _ONE if base.is_whole else np.round(base.bottom**exponent.top)
@@ -112,7 +117,8 @@ def floor(x: Ratio) -> Ratio:
     return Ratio(np.floor(x.doubles()), x.top_limit)
 
 
-def choose(first: Any, a: Ratio, b: Ratio) -> Ratio:
+def choose(first: Entries, a: Ratio, b: Ratio) -> Ratio:
+    """`a` where `first` is true, and `b` elsewhere."""
     same = not (np.ndim(a.bottom) or np.ndim(b.bottom)) and a.bottom == b.bottom
     return Ratio(
         np.where(first, a.top, b.top),

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from functools import cached_property
-from typing import Any
+from typing import assert_never
 
 import mpmath
 import numpy as np
@@ -19,36 +19,42 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
+from ergodica.numeric.chains.shapes import SparseMatrix
 from ergodica.numeric.floats.right_digits import to_mpf
 from ergodica.symbolic import progress
-from ergodica.symbolic.algebra.arithmetic import INF, Infinite
+from ergodica.symbolic.algebra.arithmetic import INF, Infinite, Special
 from ergodica.symbolic.algebra.balls import BALLS, UNKNOWN
+from ergodica.symbolic.algebra.rationals import Rational
 from ergodica.symbolic.errors import UndefinedError
 from ergodica.symbolic.markov.chain import Chain
-from ergodica.symbolic.markov.long_run import Solver
-from ergodica.symbolic.markov.measures import Query
+from ergodica.symbolic.markov.queries import ChainQuery
+from ergodica.symbolic.markov.solver import ChainSolver
 
-Entries = dict[tuple[int, int], arb]
+Matrix = dict[tuple[int, int], arb]  # the entries that are not 0
+
+_MPMATH_DIGITS = [60 * 2**k for k in range(8)]  # subtraction may lose thousands of them
 
 
-class Direct(Solver):
+class Direct(ChainSolver):
     """Answers queries in balls; a subclass solves the linear systems."""
 
     def __init__(self, chain: Chain) -> None:
         super().__init__(chain, BALLS)
 
-    def linear(self, matrix: Entries, right: list[arb]) -> list[arb]:
+    def linear(self, matrix: Matrix, right: list[arb]) -> list[arb]:
+        """The x with `matrix` x = `right`; balls of infinite radius if it cannot be found."""
         raise NotImplementedError
 
     def anchor(self, members: list[int]) -> int:
         return members[0]
 
-    def graph(self, stopped: Collection[int] = ()) -> Any:
+    def graph(self, stopped: Collection[int] = ()) -> SparseMatrix:
         pairs = [(i, j) for i, row in self.chain.rows.items() if i not in stopped for j in row]
         ends = np.array(pairs, dtype=np.int32).reshape(-1, 2).T
         return sparse.csr_matrix((np.ones(len(pairs)), tuple(ends)), (len(self.chain.rows),) * 2)
 
-    def matrix(self, states: list[int], transposed: bool) -> Entries:
+    def matrix(self, states: list[int], transposed: bool) -> Matrix:
+        """A for these states, or its transpose."""
         position = {state: k for k, state in enumerate(states)}
         entries = {}
         for i, k in position.items():
@@ -59,7 +65,7 @@ class Direct(Solver):
         return entries
 
     def _solved(
-        self, states: list[int], right: Mapping[int, Any], transposed: bool = False
+        self, states: list[int], right: Mapping[int, arb | Rational], transposed: bool = False
     ) -> dict[int, arb]:
         if not states:
             return {}
@@ -100,35 +106,45 @@ class Direct(Solver):
             found.update({k: weight * scale for k, weight in weights.items()})
         return found
 
-    def answer(self, query: Query) -> Any:
-        if query.kind == "mean":
-            return self.dot(query.rewards, self.distribution)
-        if query.kind == "reach":
-            return self._reach(query.target, query.barred)
-        target = query.target
-        if query.kind == "total":
-            target = frozenset(self.distribution)
-            if target & query.rewards.keys():
+    def answer(self, query: ChainQuery) -> arb | Special:
+        match query.kind:
+            case "mean":
+                return self.dot(query.rewards, self.distribution)
+            case "reach":
+                return self._reach(query.target, query.barred)
+            case "total":
+                if query.rewards.keys().isdisjoint(self.distribution):
+                    return self._until(frozenset(self.distribution), query.rewards)
                 sign = BALLS.sign(self.dot(query.rewards, self.distribution))
                 return Infinite(sign) if sign else UndefinedError("total(x) has no known limit")
+            case "total_to":
+                return self._until(query.target, query.rewards)
+            case "time_variance":
+                return self._until(query.target, None)
+        assert_never(query.kind)
+
+    def _until(
+        self, target: frozenset[int], rewards: Mapping[int, Rational] | None
+    ) -> arb | Special:
+        """The mean reward until `target`; with no `rewards`, the variance of the time."""
         if 0 in target:
             return arb(0)
         met = csgraph.breadth_first_order(self.graph(target), 0, return_predecessors=False)
         inside = sorted(set(met.tolist()) - target)
         if not self._leading_to(target, target).issuperset(inside):
             return INF
-        if query.kind != "time_variance":
-            return self._solved(inside, query.rewards)[0]
+        if rewards is not None:
+            return self._solved(inside, rewards)[0]
         means = self._solved(inside, dict.fromkeys(inside, 1))
         return 2 * self._solved(inside, means)[0] - means[0] ** 2
 
 
-def _sparse(matrix: Entries, size: int) -> Any:
+def _sparse(matrix: Matrix, size: int) -> SparseMatrix:
     data = [float(value) for value in matrix.values()]
     return sparse.csc_matrix((data, tuple(np.array(list(matrix)).T)), (size, size))
 
 
-class InDoubles(Direct):
+class DirectInDoubles(Direct):
     """SuperLU. Since the inverse of A has no negative entry, one more solve bounds the error."""
 
     def anchor(self, members: list[int]) -> int:
@@ -143,7 +159,7 @@ class InDoubles(Direct):
             return members[0]
         return members[int(np.argmax(rough))]
 
-    def linear(self, matrix: Entries, right: list[arb]) -> list[arb]:
+    def linear(self, matrix: Matrix, right: list[arb]) -> list[arb]:
         a, b = _sparse(matrix, len(right)), np.array([float(value) for value in right])
         try:
             factors = splu(a, diag_pivot_thresh=0.0, permc_spec="MMD_AT_PLUS_A")
@@ -162,12 +178,12 @@ class InDoubles(Direct):
         return [arb(float(value), float(radius)) for value, radius in zip(x, error, strict=True)]
 
 
-class InMpmath(Direct):
+class DirectInMpmath(Direct):
     """Sparse Gaussian elimination in mpmath, its precision doubled until 40 digits stand."""
 
-    def linear(self, matrix: Entries, right: list[arb]) -> list[arb]:
+    def linear(self, matrix: Matrix, right: list[arb]) -> list[arb]:
         context, previous = mpmath.MPContext(), None
-        for digits in (60 * 2**k for k in range(8)):
+        for digits in _MPMATH_DIGITS:
             context.dps = digits
             try:
                 values = _gauss(context, matrix, right)
@@ -180,10 +196,10 @@ class InMpmath(Direct):
         return [UNKNOWN] * len(right)
 
 
-def _gauss(context: Any, matrix: Entries, right: list[arb]) -> list[Any]:
+def _gauss(context: mpmath.MPContext, matrix: Matrix, right: list[arb]) -> list[mpmath.mpf]:
     """No pivoting: A or its transpose is diagonally dominant."""
     size = len(right)
-    rows: list[dict[int, Any]] = [{size: context.mpf(to_mpf(value))} for value in right]
+    rows: list[dict[int, mpmath.mpf]] = [{size: context.mpf(to_mpf(value))} for value in right]
     for (i, j), value in matrix.items():
         rows[i][j] = context.mpf(to_mpf(value))
     for i, row in enumerate(rows):
@@ -193,7 +209,7 @@ def _gauss(context: Any, matrix: Entries, right: list[arb]) -> list[Any]:
             for j, value in rows[k].items():
                 if j > k:
                     row[j] = row.get(j, 0) - factor * value
-    x: list[Any] = [None] * size
+    x: list[mpmath.mpf] = [None] * size
     for i in reversed(range(size)):
         known = context.fsum(value * x[j] for j, value in rows[i].items() if i < j < size)
         x[i] = (rows[i][size] - known) / rows[i][i]

@@ -1,15 +1,29 @@
-"""Values and derivatives of measures at one point, exactly or with every digit right."""
+"""Derivatives of long-run measures at one point, exactly or with every digit right.
+
+The chain is eliminated with the parameters as symbols, which leaves a circuit for each measure. The
+circuits of its derivatives are then evaluated at the point, in fractions or in balls.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
+
+from flint import arb
 
 from ergodica.numeric.floats import right_digits
+from ergodica.numeric.solvers.request import SolvedValue
 from ergodica.symbolic import limits
 from ergodica.symbolic.algebra import circuit
-from ergodica.symbolic.algebra.arithmetic import SPECIAL, Arithmetic, run, substituted
+from ergodica.symbolic.algebra.arithmetic import (
+    EXACT,
+    SPECIAL,
+    ExactNumbers,
+    ExactOutcome,
+    Special,
+    run,
+    substituted,
+)
 from ergodica.symbolic.algebra.balls import BALLS, UNKNOWN, settled
 from ergodica.symbolic.algebra.circuit import Value
 from ergodica.symbolic.algebra.elimination import Rows
@@ -22,22 +36,21 @@ from ergodica.symbolic.markov.measures import Measures
 from ergodica.symbolic.model.evaluate import Evaluator
 from ergodica.symbolic.model.model import Model
 
-# From the circuit of a measure, the circuits of what is wanted of it.
-Expansion = Callable[[Any], list[Any]]
-
-_FOLDED_STATES = 200
+_FOLDED_STATES = 200  # past this, fractions grow longer than the circuit that would compute them
+_ONE_SIDED_TERMS = 20_000  # of a formula in lowest terms, which is then found in seconds
 
 
-class Recording(Arithmetic):
+class Recording(ExactNumbers):
     """Exact values, but in a large chain constants are not folded into ever longer fractions."""
 
-    def weights(self, rows: Rows, root: int) -> dict[int, Any]:
+    def weights(self, rows: Rows, root: int) -> dict[int, Value]:
         if len(rows) > _FOLDED_STATES:
             rows = {i: {j: circuit.hold(q) for j, q in row.items()} for i, row in rows.items()}
         return super().weights(rows, root)
 
 
-def in_balls(outputs: Sequence[Any], point: dict[str, Value]) -> list[Any]:
+def in_balls(outputs: Sequence[ExactOutcome], point: dict[str, Value]) -> list[arb | Special]:
+    """Circuits in the parameters at `point`, at the precision in force."""
     balls = dict(zip(point, run(point.values(), BALLS, lambda _: UNKNOWN), strict=True))
     return run(outputs, BALLS, lambda node: balls[node.label])
 
@@ -46,24 +59,25 @@ def at_point(
     model: Model,
     measures: Sequence[Expr],
     names: Sequence[str],
-    expand: Expansion,
+    expand: Callable[[ExactOutcome], list[ExactOutcome]],
     digits: int | None,
-) -> list[list[Any]]:
-    """Each measure's expansion in `names` at the model's values; exact if `digits` is None."""
+) -> list[list[SolvedValue]]:
+    """For each measure, what `expand` makes of its circuit in `names`, at the model's values.
+
+    The values are exact if `digits` is None.
+    """
     chain = Chain(model, names)
     reader, evaluator = Measures(chain), Evaluator(model)
     asked = [reader.value(measure) for measure in measures]
     point = {name: evaluator.parameter(name) for name in names}
-    formulas = LongRun(chain, Recording() if digits else Arithmetic()).values(asked)
-    guards = substituted(list(dict.fromkeys(chain.rates)), point)
-    if not all(
-        not isinstance(g, SPECIAL) and settled(circuit.apply("lt", 0, g)) == 1 for g in guards
-    ):
+    formulas = LongRun(chain, Recording() if digits else EXACT).values(asked)
+    rates = substituted(list(dict.fromkeys(chain.rates)), point)
+    if any(isinstance(q, SPECIAL) or settled(circuit.apply("lt", 0, q)) != 1 for q in rates):
         formulas = _one_sided(model, chain, measures, asked, point)
     groups = [expand(formula) for formula in formulas]
     outputs = [x for group in groups for x in group]
 
-    def exactly() -> list[Any]:
+    def exactly() -> list[ExactOutcome]:
         return substituted(outputs, point, unhold=True)
 
     values = iter(
@@ -78,19 +92,26 @@ def _one_sided(
     model: Model,
     chain: Chain,
     measures: Sequence[Expr],
-    asked: Sequence[Any],
+    asked: Sequence[ExactOutcome],
     point: dict[str, Value],
-) -> list[Any]:
-    """Where a rate is 0: circuits that still hold there, for derivatives from inside."""
+) -> list[ExactOutcome]:
+    """Where a rate is 0: circuits that still hold there, for derivatives from inside.
+
+    The circuit of the elimination may divide by that rate, where the formula in lowest terms does
+    not. Either serves only if it gives the value of the chain that lacks those moves.
+    """
     actual = Chain(model)
     reader = Measures(actual)
     values = LongRun(actual).values([reader.value(measure) for measure in measures])
-    deriver, found = ClosedForms(chain, asked), []
+    closed_forms, found = ClosedForms(chain, asked), []
     for measure, value in zip(asked, values, strict=True):
-        formula = deriver.formula(measure)
+        formula = closed_forms.formula(measure)
         candidate = formula.circuit
         if isinstance(substituted([candidate], point)[0], UndefinedError):
-            with suppress(LimitError), limits.limits(terms=min(20_000, limits.current().terms)):
+            with (
+                suppress(LimitError),
+                limits.limits(terms=min(_ONE_SIDED_TERMS, limits.current().terms)),
+            ):
                 writer, lowest = formula.lowest
                 if not isinstance(lowest, SPECIAL):
                     candidate = Evaluator(model, list(point)).value(writer.expanded(lowest))

@@ -12,7 +12,7 @@ from flint import fmpq
 
 from ergodica.symbolic import limits, progress
 from ergodica.symbolic.algebra import circuit
-from ergodica.symbolic.algebra.arithmetic import EXACT, substituted
+from ergodica.symbolic.algebra.arithmetic import EXACT, SPECIAL, substituted
 from ergodica.symbolic.algebra.balls import settled
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.algebra.elimination import Rows
@@ -28,6 +28,9 @@ Move = tuple[int, int, Value]
 
 # A search still open after this many states, along a range longer than the limit, is given up.
 _PATIENCE = 100_000
+_REPORT_EVERY = 256  # states: seldom enough to cost nothing
+# `where` is compared on the whole box of the ranges if that is at most this many times the chain.
+_ROOMIEST_BOX = 50
 
 
 def describe(model: Model, state: Sequence[int]) -> str:
@@ -57,6 +60,11 @@ def check_assumptions(model: Model, evaluator: Evaluator) -> list[Node]:
 
 def variable_ranges(model: Model, evaluator: Evaluator) -> list[range]:
     return [range(evaluator.integer(v.low), evaluator.integer(v.high) + 1) for v in model.variables]
+
+
+def is_endless(ranges: Sequence[range]) -> bool:
+    """Whether one variable alone could take the chain past the limit on states."""
+    return any(r.stop - r.start > limits.current().states for r in ranges)
 
 
 def box_size(model: Model) -> int:
@@ -129,13 +137,13 @@ class Chain:
 
     def _explore(self) -> None:
         most = limits.current().states
-        endless = any(r.stop - r.start > most for r in self.ranges)
+        endless = is_endless(self.ranges)
         for source, state in enumerate(self.states):
             if len(self.states) > most or (endless and source > _PATIENCE):
                 what = "a variable's range is too long" if endless else "there are too many states"
                 place = Place(self.model.source, "states")
                 raise limits.exceeded("states", what, place, "use smaller sizes")
-            if source % 256 == 255:
+            if (source + 1) % _REPORT_EVERY == 0:
                 progress.report("finding states", source)
             env = self.evaluator.state(state)
             row = self.rows[source] = {}
@@ -153,6 +161,7 @@ class Chain:
                         row[target] = row[target] + rate if target in row else rate
 
     def _fire(self, rule: Rule, state: State, env: Env) -> tuple[int, Value] | None:
+        """The target's number and the rate, or None if the rule does not fire in this state."""
         evaluator = self.evaluator
         if not evaluator.decide(rule.when, env):
             return None
@@ -180,15 +189,19 @@ class Chain:
         return self._signs[rate]
 
     def _find_sign(self, rate: Node) -> int:
+        """A rate that is 0 at the parameters' values is also tried at one random point.
+
+        A quotient of polynomials that is not 0 everywhere is almost never 0 at numbers of 256 bits.
+        """
         if EXACT.sign(rate) == 1:
             return 1
         names = circuit.symbols_in([rate])
         at_values = Evaluator(self.model, functions=self.evaluator.functions)
         (value,) = substituted([rate], {name: at_values.parameter(name) for name in names})
-        if isinstance(value, ErgodicaError):
-            if names:
-                return 1
-            raise value
+        if isinstance(value, SPECIAL):
+            if not names:
+                circuit.require_defined(value)
+            return 1
         if settled(circuit.apply("lt", value, 0)) == 1 and self.model.unset.isdisjoint(names):
             return -1
         smooth = all(
@@ -221,9 +234,10 @@ class Chain:
             raise InputError(f"{problem}; correct 'where' or the rules", where.place)
 
     def _disagreement(self, where: Expr) -> str:
+        """In words, a state on which `where` and the search differ; empty if there is none."""
         evaluator = self.evaluator
         box = math.prod(r.stop - r.start for r in self.ranges)
-        small = box <= max(50 * len(self.states), _PATIENCE)
+        small = box <= max(_ROOMIEST_BOX * len(self.states), _PATIENCE)
         for state in itertools.product(*self.ranges) if small else self._with_neighbours():
             if evaluator.decide(where, evaluator.state(state)) != (state in self.index):
                 if state in self.index:

@@ -1,58 +1,46 @@
-"""Measures as circuits over queries, which any solver can then answer in its own numbers."""
+"""An expression in measures, as a circuit whose leaves are queries about one `Chain`.
+
+A query's rewards are rational numbers, so that any solver can take them. A reward that holds
+parameters, such as `n*mu + 1`, is therefore split: its mean is `mu` times the mean of `n`, plus 1.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import assert_never
 
 from ergodica.symbolic import progress
 from ergodica.symbolic.algebra import circuit, rationals
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.algebra.rationals import Rational
 from ergodica.symbolic.errors import InputError, UndefinedError
+from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
+from ergodica.symbolic.markov import questions
 from ergodica.symbolic.markov.chain import Chain
+from ergodica.symbolic.markov.queries import TIMED as TIMED  # moved
+from ergodica.symbolic.markov.queries import ChainQuery as Query  # moved  # noqa
+from ergodica.symbolic.markov.queries import Kind
+from ergodica.symbolic.markov.queries import Query as _Query
+from ergodica.symbolic.markov.queries import queries_in as queries_in  # moved
+from ergodica.symbolic.markov.questions import Combination, Holds, IsState, Question, RateOf, Reward
 from ergodica.symbolic.model.evaluate import Env, Evaluator, compiled, known_integer, truth
 
-
-@dataclass(frozen=True, eq=False)
-class Query:
-    """One question about a chain, with a rational reward for each state (0 if absent).
-
-    | kind          | asks for                                                      |
-    |---------------|---------------------------------------------------------------|
-    | mean          | the mean reward now                                           |
-    | total         | the reward accumulated up to now                              |
-    | reach         | the probability of `target` by now, without entering `barred` |
-    | total_to      | the mean reward accumulated until `target`                    |
-    | time_variance | the variance of the time to `target`                          |
-    """
-
-    kind: str
-    rewards: dict[int, Rational] = field(default_factory=dict)
-    target: frozenset[int] = frozenset()
-    barred: frozenset[int] = frozenset()
-
-    @property
-    def payoff(self) -> dict[int, Rational]:
-        """For `reach`, 1 on the target, which is then never left; otherwise the rewards."""
-        return dict.fromkeys(self.target, 1) if self.kind == "reach" else self.rewards
-
-
-TIMED = ("mean", "total", "reach")  # the kinds whose answer changes with the time
-
-
 _AT_TIME = "at time"  # no name of the language, so that it meets none of a model's
+_NOWHERE: frozenset[int] = frozenset()
+_REPORT_EVERY = 4096  # states: seldom enough to cost nothing
+# A pass over the states is charged to the limit on steps at this discount, so that one pass over
+# the largest chain is allowed, but not a long sum of them.
+_STATES_IN_A_STEP = 50
 
 
 def at_time(measure: Expr, time: Expr) -> Expr:
-    """A measure that is taken at a time of its own. It is never a part of another."""
-    return Expr("call", [measure, time], _AT_TIME)
+    """A measure that is taken at a time of its own, as in PRISM. It is never a part of another."""
+    return tree.call(_AT_TIME, measure, time)
 
 
 def has_own_time(measure: Expr) -> bool:
-    return measure.op == "call" and measure.value == _AT_TIME
+    return tree.is_call(measure, _AT_TIME)
 
 
 def own_time(measure: Expr, evaluator: Evaluator) -> Rational:
@@ -62,41 +50,38 @@ def own_time(measure: Expr, evaluator: Evaluator) -> Rational:
     return time
 
 
-def ask(query: Query) -> Value:
-    if query.kind in ("mean", "total") and not query.rewards:
+def _leaf(
+    kind: Kind,
+    rewards: Mapping[int, Rational],
+    target: frozenset[int] = _NOWHERE,
+    barred: frozenset[int] = _NOWHERE,
+) -> Value:
+    if kind in ("mean", "total") and not rewards:
         return 0
-    return Node("query", (), query)
-
-
-def queries_in(values: Iterable[Any]) -> list[Query]:
-    return [node.label for node in circuit.ordered(values) if node.op == "query"]
+    return Node("query", (), _Query(kind, rewards, target, barred))
 
 
 class Measures:
-    """Turns expressions into circuits for one chain.
-
-    With `centred`, a variance is the mean square deviation, which is stable in floating point;
-    otherwise it is the difference of two means, which is shorter.
-    """
+    """Turns expressions into circuits for one chain. `centred` is as for `questions.meaning`."""
 
     def __init__(self, chain: Chain, centred: bool = False) -> None:
         self.chain = chain
         self.centred = centred
         self.evaluator = chain.evaluator
         self.evaluator.measure = self._measure
-        self._states: dict[int, Value] = {}
+        self._probabilities: dict[int, Value] = {}
 
-    def value(self, expr: Expr, env: Env | None = None) -> Any:
-        """The circuit of `expr`, or the `UndefinedError` that stands for it."""
+    def value(self, expr: Expr, env: Env | None = None) -> Value | UndefinedError:
+        """The circuit of `expr`, or the error that says why it has no value."""
         try:
             return self._folded(self.evaluator.value(expr, env or {}))
         except UndefinedError as error:
             return error
 
     def probability(self, state: int) -> Value:
-        if state not in self._states:
-            self._states[state] = ask(Query("mean", {state: 1}))
-        return self._states[state]
+        if state not in self._probabilities:
+            self._probabilities[state] = _leaf("mean", {state: 1})
+        return self._probabilities[state]
 
     def _folded(self, value: Value) -> Value:
         """Merge a rational combination of means into one, so that `1 - P[0]` cancels exactly."""
@@ -110,24 +95,36 @@ class Measures:
             weight = parts.pop(mean)
             for state, reward in mean.label.rewards.items():
                 rewards[state] = rewards.get(state, 0) + weight * reward
-        merged = ask(Query("mean", {state: r for state, r in rewards.items() if r != 0}))
+        merged = _leaf("mean", {state: r for state, r in rewards.items() if r != 0})
         return circuit.total([merged, *(p * w for p, w in parts.items() if p is not None)])
 
-    def _each(self, expr: Expr, env: Env) -> Iterator[tuple[int, Value]]:
-        evaluator, code, steps = self.evaluator, compiled(expr), self.evaluator.steps
-        for number, state in enumerate(self.chain.states):
-            if number % 4096 == 4095:
-                progress.report("evaluating measures", number, len(self.chain.states))
-            evaluator.steps = steps
-            yield number, code(evaluator, evaluator.state(state, env))
-        evaluator.spend(len(self.chain.states) // 50 + 1, expr)
+    def _measure(self, measure: Expr, env: Env) -> Value:
+        asked = questions.meaning(measure, self.centred)
+        return questions.answered(asked, lambda question: self._ask(question, env), self._evaluated)
 
-    def _where(self, condition: Expr, env: Env) -> frozenset[int]:
-        known = self.evaluator.known
-        return frozenset(k for k, v in self._each(condition, env) if known(v, condition))
+    def _evaluated(self, expr: Expr, env: Env) -> Value:
+        """As a part of the evaluation under way, whose count of steps goes on."""
+        return compiled(expr)(self.evaluator, env)
 
-    def _linear(
-        self, kind: str, rewards: Iterable[tuple[int, Value]], target: frozenset[int] = frozenset()
+    def _ask(self, question: Question, env: Env) -> Value:
+        if question.kind == "mean" and isinstance(question.reward, IsState):
+            state = self._state(question.reward, env)
+            return 0 if state is None else self.probability(state)
+        target = _NOWHERE if question.target is None else self._where(question.target, env)
+        match question.kind:
+            case "mean" | "total" | "total_to":
+                return self._split(question.kind, self._rewards(question.reward, env), target)
+            case "reach":
+                barred = _NOWHERE
+                if question.allowed is not None:
+                    barred = frozenset(self.chain.rows) - self._where(question.allowed, env)
+                return _leaf("reach", dict.fromkeys(target, 1), target, barred - target)
+            case "time_variance":
+                return _leaf("time_variance", {}, target)
+        assert_never(question.kind)
+
+    def _split(
+        self, kind: Kind, rewards: Iterable[tuple[int, Value]], target: frozenset[int]
     ) -> Value:
         """A query that is linear in its rewards, split so that each part's are rational."""
         groups: dict[Node | None, dict[int, Rational]] = {}
@@ -136,46 +133,58 @@ class Measures:
                 if weight != 0:
                     group = groups.setdefault(part, {})
                     group[state] = group.get(state, 0) + weight
-        answers = {part: ask(Query(kind, r, target)) for part, r in (groups or {None: {}}).items()}
+        answers = {part: _leaf(kind, r, target) for part, r in (groups or {None: {}}).items()}
         return circuit.total(a if part is None else part * a for part, a in answers.items())
 
-    def _variance(self, values: list[tuple[int, Value]]) -> Value:
-        mean = self._linear("mean", values)
-        if not self.centred:
-            return self._linear("mean", [(k, x * x) for k, x in values]) - mean * mean
-        return self._linear("mean", [(k, (x - mean) * (x - mean)) for k, x in values])
+    def _rewards(self, reward: Reward, env: Env) -> Iterable[tuple[int, Value]]:
+        """Each state's number with its reward. States that have none may be left out."""
+        match reward:
+            case Expr():
+                return self._each(reward, env)
+            case Holds(condition):
+                return [(state, truth(x)) for state, x in self._each(condition, env)]
+            case IsState():
+                state = self._state(reward, env)
+                return [] if state is None else [(state, 1)]
+            case RateOf(rule):
+                return [(source, rate) for source, _, rate in self.chain.moves[rule]]
+            case Combination():
+                return self._combined(reward, env)
+        assert_never(reward)
 
-    def _measure(self, expr: Expr, env: Env) -> Value:
-        first = expr.args[0]
-        if expr.op == "index":
-            return self._state_probability(expr, env)
-        match expr.value:
-            case "mean" | "total":
-                return self._linear(expr.value, self._each(first, env))
-            case "prob":
-                return self._linear("mean", [(k, truth(x)) for k, x in self._each(first, env)])
-            case "var":
-                return self._variance(list(self._each(first, env)))
-            case "throughput":
-                return self._linear("mean", [(k, r) for k, _, r in self.chain.moves[first.value]])
-            case "total_to":
-                return self._linear(
-                    "total_to", self._each(first, env), self._where(expr.args[1], env)
-                )
-        target = self._where(first, env)
-        if expr.value == "reach":
-            allowed = self._where(expr.args[1], env) if expr.args[1:] else self.chain.rows.keys()
-            return ask(
-                Query("reach", {}, target, frozenset(self.chain.rows.keys() - allowed - target))
-            )
-        if expr.value == "time_to":
-            return ask(Query("total_to", dict.fromkeys(self.chain.rows, 1), target))
-        return ask(Query("time_variance", {}, target))
+    def _combined(
+        self, reward: Combination[Reward | Question], env: Env
+    ) -> Iterator[tuple[int, Value]]:
+        columns = {
+            name: dict.fromkeys(self.chain.rows, self._ask(part, env))
+            if isinstance(part, Question)
+            else dict(self._rewards(part, env))
+            for name, part in reward.parts.items()
+        }
+        for state in self.chain.rows:
+            parts = {name: column.get(state, 0) for name, column in columns.items()}
+            yield state, self._evaluated(reward.formula, parts)
 
-    def _state_probability(self, expr: Expr, env: Env) -> Value:
-        values = [compiled(a)(self.evaluator, env) for a in expr.args]
-        for value, arg in zip(values, expr.args, strict=True):
+    def _each(self, expr: Expr, env: Env) -> Iterator[tuple[int, Value]]:
+        """The value of `expr` in every state. Each state may take as many steps as are left."""
+        evaluator, code, steps = self.evaluator, compiled(expr), self.evaluator.steps
+        count = len(self.chain.states)
+        for number, state in enumerate(self.chain.states):
+            if (number + 1) % _REPORT_EVERY == 0:
+                progress.report("evaluating measures", number, count)
+            evaluator.steps = steps
+            yield number, code(evaluator, evaluator.state(state, env))
+        evaluator.spend(count // _STATES_IN_A_STEP + 1, expr)
+
+    def _where(self, condition: Expr, env: Env) -> frozenset[int]:
+        known = self.evaluator.known
+        return frozenset(k for k, v in self._each(condition, env) if known(v, condition))
+
+    def _state(self, reward: IsState, env: Env) -> int | None:
+        """The number of the state with these indices; None if there is no such state."""
+        values = [self._evaluated(index, env) for index in reward.indices]
+        for value, index in zip(values, reward.indices, strict=True):
             if isinstance(value, Node):
-                known_integer(value, arg)
-        number = self.chain.index.get(tuple(map(rationals.whole, values)))  # type: ignore[arg-type]
-        return 0 if number is None else self.probability(number)
+                known_integer(value, index)
+        state = tuple(x for x in map(rationals.whole, values) if x is not None)
+        return self.chain.index.get(state) if len(state) == len(values) else None

@@ -1,50 +1,75 @@
-"""The same quantities in ball arithmetic, at the precision in force, for `--digits`."""
+"""The solver over time in ball arithmetic, at the precision in force. Its radii are proven.
+
+It takes the cheaper of two methods: the series of uniformisation (see `propagator`), whose tail is
+bounded and added to the radii, or Arb's exponential of the dense generator.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 from flint import arb, arb_mat, ctx
 
+from ergodica.numeric.solvers.time.propagator import SLACK
+from ergodica.numeric.solvers.time.solver import OverTime
 from ergodica.symbolic import limits, progress
 from ergodica.symbolic.algebra.elimination import Rows
+from ergodica.symbolic.markov.classes import reachable
+from ergodica.symbolic.markov.queries import ChainQuery
+
+_DENSE_PACE = 40  # how many times quicker an operation is inside Arb than from Python
+_CHEAP_STEPS = 10  # of these operations to one that the limit counts, which is set for fractions
+
+
+class BallsOverTime(OverTime):
+    def work(self) -> float:
+        """About how many operations `values` would take."""
+        times = [arb(time) for time in self.problem.sorted_times]
+        return len(self.problem.groups) * min(_work(self.long_run.rows, times))
+
+    def follow(self, stopped: frozenset[int], queries: Sequence[ChainQuery]) -> Iterator[list[arb]]:
+        rows: Rows = {i: {} if i in stopped else row for i, row in self.long_run.rows.items()}
+        start, times = self.long_run.start, [arb(time) for time in self.problem.sorted_times]
+        met = reachable(rows, start)  # elsewhere the probability is exactly 0
+        spent_too = any(query.kind == "total" for query in queries)
+        for p, spent in _moments(rows, start, times, spent_too):
+            yield self.read_balls(queries, {k: p[k] for k in met}, {k: spent[k] for k in met})
 
 
 def _uniform_rate(out: Sequence[arb]) -> arb:
-    return (max((x.upper() for x in out), key=float) * 1.02 + 2.0**-200).mid()
+    """An exact, positive number above every rate out of a state."""
+    return (max((x.upper() for x in out), key=float) * SLACK + 2.0**-200).mid()
 
 
-def work(rows: Rows, times: Sequence[arb]) -> tuple[float, float]:
+def _work(rows: Rows, times: Sequence[arb]) -> tuple[float, float]:
     """The operations that the series and the dense matrix would take."""
     size, edges = len(rows), sum(map(len, rows.values()))
     q = _uniform_rate([sum(row.values(), arb(0)) for row in rows.values()])
     mean = min(float(q * times[-1]), 1e300)
     terms = mean + len(times) * (ctx.prec / 3 + (mean * ctx.prec / len(times)) ** 0.5)
-    dense = len(times) * size**3 * (math.log2(mean + 2) + ctx.prec**0.5) / 40
+    dense = len(times) * size**3 * (math.log2(mean + 2) + ctx.prec**0.5) / _DENSE_PACE
     return terms * (edges + 3 * size), dense
 
 
-def moments(
+def _moments(
     rows: Rows, start: Mapping[int, arb], times: Sequence[arb], spent_too: bool
 ) -> Iterator[tuple[list[arb], list[arb]]]:
     """For each of the sorted `times`: the distribution, and (if asked) the time in each state."""
     size = len(rows)
     out = [sum(rows[i].values(), arb(0)) for i in range(size)]
-    q, (series, dense) = _uniform_rate(out), work(rows, times)
-    if min(series, dense) > 10 * limits.current().operations:
+    q, (series, dense) = _uniform_rate(out), _work(rows, times)
+    if min(series, dense) > _CHEAP_STEPS * limits.current().operations:
         raise limits.exceeded(
             "operations", "this many states, digits and time", remedy="leave out --digits"
         )
     p, spent, now = [start.get(i, arb(0)) for i in range(size)], [arb(0)] * size, arb(0)
     for time in progress.tracked("following the chain", times):
         if not time.is_zero():
-            p, more = (
-                _by_series(rows, out, q, p, time - now)
-                if series < dense
-                else _by_matrix(rows, out, p, time - now, spent_too)
-            )
+            if series < dense:
+                p, more = _by_series(rows, out, q, p, time - now)
+            else:
+                p, more = _by_matrix(rows, out, p, time - now, spent_too)
             spent, now = [a + b for a, b in zip(spent, more, strict=True)], time
         yield p, spent
 
@@ -69,7 +94,7 @@ def _by_series(
     rows: Rows, out: list[arb], q: arb, p: list[arb], span: arb
 ) -> tuple[list[arb], list[arb]]:
     size, mean = len(p), q * span
-    into: list[list[tuple[int, Any]]] = [[(j, 1 - out[j] / q)] for j in range(size)]
+    into: list[list[tuple[int, arb]]] = [[(j, 1 - out[j] / q)] for j in range(size)]
     for i, row in rows.items():
         for j, rate in row.items():
             into[j].append((i, rate / q))

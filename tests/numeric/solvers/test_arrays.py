@@ -9,19 +9,19 @@ from numpy.testing import assert_allclose
 from support.chains import PAPERS, birth_death, from_moves, random_moves
 
 import ergodica as eg
-from ergodica.numeric.solvers import batch
-from ergodica.numeric.solvers.sparse import linear, solver
+from ergodica.numeric.solvers import choice
+from ergodica.numeric.solvers.in_arrays import batch
+from ergodica.numeric.solvers.linear.factored import Factored
 from ergodica.symbolic.language.parser import parse
 
 
-def in_arrays(model, texts):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(solver, "_BALL_STATES", 0)
-        return solver.solve(model, [parse(text) for text in texts])
+def in_arrays(model, texts, method="banded"):
+    return list(eg.solve(model, texts, method=method).values())
 
 
-@given(random_moves())
-def test_random_chains(chain):
+@pytest.mark.parametrize("method", ["banded", "lu", "gmres"])
+@given(chain=random_moves())
+def test_random_chains(method, chain):
     model = from_moves(chain[1], chain[0])
     asked = [
         "mean(n)",
@@ -33,7 +33,7 @@ def test_random_chains(chain):
         "total_to(n, n == 1)",
     ]
     assert_allclose(
-        in_arrays(model, asked).values, list(eg.solve(model, asked).values()), rtol=1e-12, atol=0
+        in_arrays(model, asked, method), list(eg.solve(model, asked).values()), rtol=1e-12, atol=0
     )
 
 
@@ -41,7 +41,7 @@ def test_random_chains(chain):
 def test_papers_alone_and_in_a_batch(paper):
     model = eg.load(paper)
     exact = eg.solve(model)
-    assert_allclose(in_arrays(model, list(exact)).values, list(exact.values()), rtol=1e-11, atol=0)
+    assert_allclose(in_arrays(model, list(exact)), list(exact.values()), rtol=1e-11, atol=0)
     names = [name for name in exact if name != "MTTF"]
     points = [{"M": m, "lambda": 0.2} for m in (15, 16)]
     table = batch.evaluate(model, [parse(name) for name in names], points)
@@ -57,9 +57,9 @@ def test_papers_alone_and_in_a_batch(paper):
 
 def test_close_calls_in_guards_and_rates_are_exact():
     model = birth_death(30, up="(0.3 - n*0.1 if n*0.1 <= 0.3 else 1) + factorial(n)*(n < 3)")
-    solved = in_arrays(model, ["mean(n)"])
+    solved = eg.solve(model, "mean(n)", method="banded")
     assert solved.states == 4
-    assert_allclose(solved.values, [eg.solve(model, "mean(n)")["mean(n)"]], rtol=1e-13, atol=0)
+    assert_allclose(solved["mean(n)"], eg.solve(model, "mean(n)")["mean(n)"], rtol=1e-13, atol=0)
 
 
 def test_overflow_and_a_deep_valley():
@@ -94,14 +94,14 @@ def independent_queues(count, size):
 
 @pytest.mark.parametrize(("count", "size", "method"), [(2, 60, "sparse LU"), (5, 7, "GMRES")])
 def test_chains_with_much_fill(count, size, method, monkeypatch):
-    monkeypatch.setattr(linear, "_BAND_ENTRIES", 0)
+    monkeypatch.setattr(choice, "_BAND_ENTRIES", 0)
     solution = eg.solve(independent_queues(count, size), "prob(q0 == 0)")
     assert solution.method.startswith(method)
     assert abs(solution["prob(q0 == 0)"] - 0.5 / (1 - 0.5 ** (size + 1))) <= solution.error < 1e-8
 
 
 def test_an_unconverged_answer_is_refused(monkeypatch):
-    monkeypatch.setattr(linear, "_BAND_ENTRIES", 0)
-    monkeypatch.setattr(linear.Factored, "_iterate", linear.Factored._sweeps)
+    monkeypatch.setattr(choice, "_BAND_ENTRIES", 0)
+    monkeypatch.setattr(Factored, "_iterate", Factored._sweeps)
     with pytest.raises(eg.LimitError, match="did not reach"):
         eg.solve(independent_queues(5, 7), "mean(q0)")

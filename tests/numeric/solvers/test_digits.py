@@ -14,9 +14,11 @@ import ergodica as eg
 from ergodica.numeric.floats import right_digits
 from ergodica.numeric.functions import function
 from ergodica.numeric.grid import Grid
-from ergodica.numeric.solvers import batch
-from ergodica.numeric.solvers.sparse import linear, occupancy, solver
-from ergodica.numeric.solvers.time import doubles, transient
+from ergodica.numeric.solvers import choice
+from ergodica.numeric.solvers.in_arrays import batch
+from ergodica.numeric.solvers.request import Request
+from ergodica.numeric.solvers.solving import solve
+from ergodica.numeric.solvers.time import accuracy
 from ergodica.symbolic.language.parser import parse
 
 LOST = "lambda - throughput(down)"
@@ -91,8 +93,8 @@ def test_a_large_chain_reports_values_outside_doubles():
     [(70, [1, 1], "sparse LU"), (14, [1, 1, 1], "GMRES"), (17, [1, 1, Fraction(1, 1000)], "GMRES")],
 )
 def test_tiny_probabilities_and_rare_events_with_much_fill(size, speeds, method, monkeypatch):
-    monkeypatch.setattr(linear, "_BAND_ENTRIES", 0)
-    monkeypatch.setattr(linear, "_FEW_STATES", 0)
+    monkeypatch.setattr(choice, "_BAND_ENTRIES", 0)
+    monkeypatch.setattr(choice, "_FEW_STATES", 0)
     load = Fraction(1, 7)
     model = queues(size, [(load, speed) for speed in speeds])
     times = ["time_to(n == K)", "var_time_to(n == K)"] * (speeds[-1] == 1)
@@ -234,7 +236,7 @@ def test_a_measure_that_cancels_over_time():
         eg.sweep(model, text, over="t=0.01,1")[text], [*map(float, expected)], rtol=1e-12
     )
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(transient, "_LEAST_STEPS", math.inf)
+        patch.setattr(accuracy, "_LEAST_STEPS", math.inf)
         solution, rows = eg.solve(model, text, time=1), eg.sweep(model, text, over="t=1,2")
     assert solution.error > 1e-12
     assert_within_stated_error_at_one_time(solution, text, expected[1])
@@ -248,7 +250,7 @@ def assert_within_stated_error_at_one_time(solution, text, exact):
 
 
 def test_a_tiny_probability_of_a_large_chain_over_time(monkeypatch):
-    monkeypatch.setattr(doubles, "_DENSE", 0)
+    monkeypatch.setattr(choice, "_DENSE_STATES", 0)
     solution = eg.solve(birth_death(3100, down="0"), "P[60]", time=0.5)
     assert solution.method == "uniformisation"
     exact = Fraction(math.exp(-0.5)) / 2**60 / math.factorial(60)
@@ -314,15 +316,15 @@ def test_random_stiff_chains_on_every_route(seed, text, monkeypatch):
     together = batch.evaluate(model, asked, points)[:, 0]
     known = ~np.isnan(together)
     assert_allclose(together[known], expected[known], rtol=1e-11, atol=0)
-    monkeypatch.setattr(solver, "_BALL_STATES", 0)
-    monkeypatch.setattr(solver._Large, "_may_redo", lambda _: False)
-    for thin in (True, False):
-        monkeypatch.setattr(occupancy, "is_thin", lambda *_: thin)
+    for method in ("banded", "lu"):
         for point, value in zip(points, exact, strict=True):
-            solved = solver.solve(model.set(point), asked)
-            if solved is None:  # as it must where it divides by a value that has no digit
+            try:
+                solved = solve(Request(model.set(point), asked, method=method))
+            except eg.InputError:  # as it must where it divides by a value that has no digit
                 assert "/" in text or "log" in text
-            elif isinstance(solved.balls[0], right_digits.NearZero):
-                assert abs(value) <= right_digits.to_mpf(solved.balls[0].bound)
+                continue
+            (ball,) = solved.values
+            if isinstance(ball, right_digits.NearZero):
+                assert abs(value) <= right_digits.to_mpf(ball.bound)
             else:
-                assert abs(solved.values[0] - value) <= solved.error * abs(value)
+                assert abs(right_digits.to_double(ball) - value) <= solved.error * abs(value)

@@ -19,9 +19,9 @@ from support.chains import (
 )
 
 import ergodica as eg
-from ergodica.numeric.solvers.time.doubles import Propagator
+from ergodica.numeric.solvers.time.propagator import Propagator
 
-METHODS = ["uniformisation", "scaling and squaring", "extrapolated implicit Euler"]
+METHODS = ["uniformisation", "squaring", "implicit"]
 
 
 def test_reference_values():
@@ -48,7 +48,7 @@ def test_each_method_against_scipy(method, chain):
         ]
         assert p.min() >= 0
         assert_allclose(
-            np.r_[p, spent], expected, rtol=0, atol=1e-9 if "Euler" in method else 1e-12
+            np.r_[p, spent], expected, rtol=0, atol=1e-9 if method == "implicit" else 1e-12
         )
 
 
@@ -201,7 +201,7 @@ def test_check_over_time_agrees_and_can_fail(monkeypatch):
     assert eg.check(from_moves({(0, 1): 1e-6, (1, 0): 1e6}), time=1e7).agree
     original = Propagator.__init__
     monkeypatch.setattr(
-        Propagator, "__init__", lambda self, rates, times: original(self, rates * 1.0001, times)
+        Propagator, "__init__", lambda self, rates, *rest: original(self, rates * 1.0001, *rest)
     )
     assert not eg.check("ojobor2016", "EF", time=1, set={"M": 4}).agree
 

@@ -1,25 +1,33 @@
-"""Probabilities and times, one for each state, with 31 digits and a bound on their error."""
+"""Probabilities and times, one for each state, with 31 digits and a bound on their error.
+
+None of them is negative, so sums never cancel, and a relative bound is all that is needed. That of
+a product or a quotient is about the sum of its operands' bounds; that of a sum is their mean,
+weighted by the terms. Each operation adds its own rounding. Only `dot` subtracts, and it does so
+last, in ball arithmetic.
+"""
 
 from __future__ import annotations
 
+import sys
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from flint import arb
 
 from ergodica.numeric.chains.array_chains import Edges
 from ergodica.numeric.chains.bounded import Bounded
-from ergodica.numeric.chains.ratios import taken
+from ergodica.numeric.chains.shapes import Entries, Floats, Indices, Mask, taken
 from ergodica.numeric.floats import pairs
-from ergodica.numeric.solvers.sparse import pair_kernels
+from ergodica.numeric.solvers.linear import pair_kernels
 from ergodica.symbolic.algebra.precision import precision
 
 BITS = 160  # of balls that are to lose nothing of a pair
+MARGIN = 1.001  # covers the rounding of an error bound that is itself computed in doubles
 _FAR = 3000  # a power of two that takes any weight out of the range of doubles
 
 
-def _sums(table: Any, edges: Edges, count: int) -> Any:
+def _sums(table: Floats, edges: Edges, count: int) -> Floats:
+    """The table of `count` sums: for each target, of its sources' weights times the rates."""
     sums = np.zeros((count, 3))
     # Numba compiles a function again for each layout of its arrays, so there is only one.
     source, target, high, low = [
@@ -31,37 +39,57 @@ def _sums(table: Any, edges: Edges, count: int) -> Any:
     return sums
 
 
-def _scaled(values: Any, powers: Any) -> Any:
+def _scaled(values: Floats, powers: Floats) -> Floats:
     with np.errstate(over="ignore", under="ignore"):
         return np.ldexp(values, np.clip(powers, -_FAR, _FAR).astype(np.int32))
 
 
 @dataclass(frozen=True)
 class Weights:
-    """`table` has a row for each, as in `fine_kernels`.
+    """`table` has a row (high, low, power) for each weight, as in `pair_kernels`.
 
     Each is off by at most `error` times itself, which is one number or an array. An error far
     above 1 is that of a weight of which only an upper bound is known.
     """
 
-    table: Any
-    error: Any = 0.0
+    table: Floats
+    error: Entries = 0.0
 
     @classmethod
-    def of_pairs(cls, high: Any, low: Any = 0.0, power: float = 0, error: Any = 0.0) -> Weights:
-        """`power` is a multiple of 256."""
+    def of_pairs(
+        cls, high: Floats, low: Entries = 0.0, power: float = 0, error: Entries = 0.0
+    ) -> Weights:
+        """The weights (high + low) * 2^power, where `power` is a multiple of 256."""
         each = np.arange(len(high), dtype=np.int32)
         unit = np.array([[1.0, 0.0, power]])
         return cls(_sums(unit, Edges(0, each, high, low), len(high)), error)
 
+    @classmethod
+    def one(cls) -> Weights:
+        return cls.of_pairs(np.ones(1))
+
+    @property
+    def positive(self) -> Mask:
+        return self.table[:, 0] > 0
+
+    def worst_error(self) -> float:
+        """The largest relative error of those that may be in the range of doubles."""
+        errors = np.broadcast_to(self.error, len(self))
+        return float(errors[self.as_pairs()[0] * (1 + errors) >= sys.float_info.min].max(initial=0))
+
+    def with_ones(self, where: Indices) -> Weights:
+        """These weights, changed in place to be 1 at the entries `where`."""
+        self.table[where] = 1.0, 0.0, 0.0
+        return self
+
     def __len__(self) -> int:
         return len(self.table)
 
-    def taken(self, chosen: Any) -> Weights:
+    def taken(self, chosen: Indices | Mask) -> Weights:
         rows = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
         return Weights(self.table.take(rows, axis=0), taken(self.error, rows))
 
-    def placed(self, where: Any, count: int) -> Weights:
+    def placed(self, where: Indices | Mask, count: int) -> Weights:
         """As the entries `where` of `count`, the others being 0."""
         table, error = np.zeros((count, 3)), self.error
         table[where] = self.table
@@ -77,11 +105,12 @@ class Weights:
         if np.ndim(error):
             errors = _sums(self.table, edges._replace(high=edges.high * error, low=0.0), count)
             ratio = errors[:, 0] / np.where(sums[:, 0] > 0, sums[:, 0], 1.0)
-            error = 1.001 * _scaled(ratio, errors[:, 2] - sums[:, 2])
+            error = MARGIN * _scaled(ratio, errors[:, 2] - sums[:, 2])
         rounding = rate_error + (np.broadcast(*edges).size + 1) * pairs.UNIT
         return Weights(sums, error + rounding * (1 + error))
 
-    def summed(self, groups: Any, count: int) -> Weights:
+    def summed(self, groups: Indices, count: int) -> Weights:
+        """The sum of each of `count` groups, given the group of each weight."""
         return self.flows(Edges(np.arange(len(self)), groups, 1.0, 0.0), count)
 
     def __add__(self, other: Weights) -> Weights:
@@ -102,8 +131,8 @@ class Weights:
         error = (self.error + other.error) / (1 - other.error) + pairs.UNIT
         return Weights(pair_kernels.combine(self.table, other.table, True), error)
 
-    def narrowed(self, power: float = 0) -> Any:
-        """Two rows of pairs, which are the weights over 2 to the `power`."""
+    def as_pairs(self, power: float = 0) -> Floats:
+        """The weights over 2^power, as a row of high parts and a row of low parts."""
         return _scaled(self.table[:, :2].T, self.table[:, 2] - power).copy()
 
     def ball(self, k: int) -> arb:
@@ -113,7 +142,7 @@ class Weights:
             return (arb(high) + arb(low)) * arb((1, int(power))) * spread
 
     def dot(self, rewards: Bounded) -> arb:
-        """The sum of weight times reward."""
+        """The sum of weight times reward. Positive and negative rewards are added up apart."""
         high, low = (np.broadcast_to(x, len(self)) for x in (rewards.high, rewards.low))
         earning = np.flatnonzero(high)
         high, low = high[earning], low[earning]

@@ -1,24 +1,28 @@
-"""Compiled loops in doubles. They take plain arrays.
+"""The compiled loops of `factored`, in doubles. They solve x A = b, as the package describes it.
 
-All solve x A = b, where A has the rates between states, negated, off its diagonal, and on it each
-state's total rate out, `leak` included. In band storage `band[i, j - i + width]` is the rate from
-i to j. The elimination is that of Grassmann, Taksar and Heyman: pivots are sums, never differences.
+In band storage, `band[i, j - i + width]` is the rate from i to j. The elimination is that of
+Grassmann, Taksar and Heyman (1985). Removing state k sends each move into k on to where k leads, in
+proportion to its rates. The *pivot* of k, its total rate out, is found as a sum of rates and never
+as a difference, so nothing cancels.
 """
 
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
+from ergodica.numeric.chains.shapes import Floats, Indices
 from ergodica.numeric.floats.compiling import compiled
 
-SMALLEST_PIVOT = 1e-280
+_SMALLEST_PIVOT = 1e-280  # below it, digits are lost to underflow
+_NEGLIGIBLE = 1e-300  # a smaller share carries no probability that a double could hold
+_FAR = 2000  # a power of two that takes any double to 0
+_MODEST = 1e60  # an entry is rescaled once it is past this, or below its inverse
 
 
 @compiled
-def eliminate(band: Any, leak: Any, pivots: Any, first: int, last: int) -> bool:
+def eliminate(band: Floats, leak: Floats, pivots: Floats, first: int, last: int) -> bool:
     """Remove states `first` to `last - 1`, in place. False if a pivot has underflowed."""
     size, width = band.shape[0], band.shape[1] // 2
     for k in range(first, last):
@@ -27,12 +31,12 @@ def eliminate(band: Any, leak: Any, pivots: Any, first: int, last: int) -> bool:
         pivot = leak[k]
         for j in range(reach):
             pivot += ahead[j]
-        if not pivot > SMALLEST_PIVOT:
+        if not pivot > _SMALLEST_PIVOT:
             return False
         pivots[k] = pivot
         for i in range(1, reach + 1):
             share = band[k + i, width - i] / pivot
-            if share > 1e-300:  # what is dropped is no probability that a double could hold
+            if share > _NEGLIGIBLE:
                 leak[k + i] += share * leak[k]
                 row = band[k + i, width + 1 - i : width + 1 - i + reach]
                 for j in range(reach):
@@ -41,8 +45,12 @@ def eliminate(band: Any, leak: Any, pivots: Any, first: int, last: int) -> bool:
 
 
 @compiled
-def substitute(band: Any, pivots: Any, right: Any) -> tuple[Any, int]:
-    """x as an array and a power of two; each entry has its own exponent on the way."""
+def substitute(band: Floats, pivots: Floats, right: Floats) -> tuple[Floats, int]:
+    """x, as an array and a power of two to multiply it by.
+
+    A forward pass carries the flow `right` on past each removed state. The backward pass then finds
+    the times, which may span more than the range of doubles, so each has its own exponent.
+    """
     size, width = band.shape[0], band.shape[1] // 2
     x = right.copy()
     for k in range(size):
@@ -60,14 +68,12 @@ def substitute(band: Any, pivots: Any, right: Any) -> tuple[Any, int]:
             if gap == 0 or term == 0.0:
                 total += term
             elif gap > 0 or total == 0.0:
-                total, exponent = (
-                    math.ldexp(total, -min(max(gap, 0), 2000)) + term,
-                    exponents[k + i],
-                )
+                total = math.ldexp(total, -min(max(gap, 0), _FAR)) + term
+                exponent = exponents[k + i]
             else:
-                total += math.ldexp(term, max(gap, -2000))
+                total += math.ldexp(term, max(gap, -_FAR))
         total /= pivots[k]
-        if total != 0.0 and not 1e-60 < abs(total) < 1e60:
+        if total != 0.0 and not 1 / _MODEST < abs(total) < _MODEST:
             total, shift = math.frexp(total)
             exponent += shift
         x[k], exponents[k] = total, exponent
@@ -75,13 +81,18 @@ def substitute(band: Any, pivots: Any, right: Any) -> tuple[Any, int]:
             top = max(top, exponent)
     for k in range(size):
         if exponents[k] != top:
-            x[k] = math.ldexp(x[k], min(max(exponents[k] - top, -2000), 0))
+            x[k] = math.ldexp(x[k], min(max(exponents[k] - top, -_FAR), 0))
     return x, max(top, -(1 << 30))
 
 
 @compiled
-def sweep(starts: Any, sources: Any, rates: Any, out: Any, right: Any, x: Any) -> None:
-    """Gauss-Seidel forwards and back, in place. Row j of the sparse matrix has the rates into j."""
+def sweep(
+    starts: Indices, sources: Indices, rates: Floats, out: Floats, right: Floats, x: Floats
+) -> None:
+    """One Gauss-Seidel pass forwards and one back: each x[j] becomes its inflow over `out[j]`.
+
+    `starts`, `sources` and `rates` are a compressed sparse matrix whose row j has the rates into j.
+    """
     size = len(x)
     for step in range(2 * size):
         j = step if step < size else 2 * size - 1 - step

@@ -1,16 +1,16 @@
-"""Compiled loops in pairs of doubles. They take plain arrays.
+"""The compiled loops of `occupancy` and `weights`, in pairs of doubles.
 
-A weight is a number that is not negative, as three doubles: the two parts of a pair, and a power
-of two to multiply it by. So it has 31 digits, and neither overflows nor underflows. The power is a
-multiple of 256, which spares most operations any scaling.
+A *weight* is a number that is not negative, held as three doubles (high, low, power), and equal to
+(high + low) * 2^power. So it has 31 digits, and neither overflows nor underflows. The power is a
+multiple of 256, which spares most operations any scaling. A *table* is an array of shape (n, 3),
+with a weight in each row.
 """
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
+from ergodica.numeric.chains.shapes import Floats, Indices
 from ergodica.numeric.floats import pairs
 from ergodica.numeric.floats.compiling import compiled, helper
 
@@ -23,6 +23,7 @@ _LARGE, _SMALL = 2.0**200, 2.0**-200  # a term two steps down is then below the 
 
 @helper
 def _weight(high: float, low: float, power: float) -> Weight:
+    """The same number, with its high part brought between `_SMALL` and `_LARGE`."""
     while _LARGE < high < np.inf:
         high, low, power = high * _DOWN, low * _DOWN, power + _STEP
     while 0.0 < high < _SMALL:
@@ -55,17 +56,19 @@ def _divide(a: Weight, b: Weight) -> Weight:
 
 
 @helper
-def _get(table: Any, row: int) -> Weight:
+def _get(table: Floats, row: int) -> Weight:
     return table[row, 0], table[row, 1], table[row, 2]
 
 
 @helper
-def _put(table: Any, row: int, value: Weight) -> None:
+def _put(table: Floats, row: int, value: Weight) -> None:
     table[row, 0], table[row, 1], table[row, 2] = value
 
 
 @compiled
-def accumulate(x: Any, source: Any, target: Any, high: Any, low: Any, sums: Any) -> None:
+def accumulate(
+    x: Floats, source: Indices, target: Indices, high: Floats, low: Floats, sums: Floats
+) -> None:
     """For each k, add x[source[k]] times the pair (high[k], low[k]) to sums[target[k]].
 
     An array of one entry stands for that entry at every k.
@@ -77,7 +80,7 @@ def accumulate(x: Any, source: Any, target: Any, high: Any, low: Any, sums: Any)
 
 
 @compiled
-def combine(a: Any, b: Any, dividing: bool) -> Any:
+def combine(a: Floats, b: Floats, dividing: bool) -> Floats:
     """The products or the quotients, entry by entry."""
     result = np.empty_like(a)
     for k in range(len(a)):
@@ -87,7 +90,7 @@ def combine(a: Any, b: Any, dividing: bool) -> Any:
 
 
 @compiled
-def eliminate(band: Any, width: int, first: int, last: int) -> None:
+def eliminate(band: Floats, width: int, first: int, last: int) -> None:
     """Remove states `first` to `last - 1`, in place, as `kernels.eliminate` does.
 
     Row `i * (2 * width + 1) + j - i + width` of `band` is the rate from i to j. That from i to i is
@@ -112,8 +115,8 @@ def eliminate(band: Any, width: int, first: int, last: int) -> None:
 
 
 @compiled
-def substitute(band: Any, width: int, x: Any) -> None:
-    """Turn the right side `x` into the solution."""
+def substitute(band: Floats, width: int, x: Floats) -> None:
+    """Turn the table `x` from b into the solution, given the `band` that `eliminate` left."""
     length, size = 2 * width + 1, len(x)
     for k in range(size):
         if x[k, 0] != 0.0:
@@ -130,7 +133,15 @@ def substitute(band: Any, width: int, x: Any) -> None:
 
 
 @compiled
-def balance(source: Any, target: Any, high: Any, low: Any, x: Any, net: Any, gross: Any) -> None:
+def balance(
+    source: Indices,
+    target: Indices,
+    high: Floats,
+    low: Floats,
+    x: Floats,
+    net: Floats,
+    gross: Floats,
+) -> None:
     """Add each state's inflow less its outflow to `net`, and their sizes to `gross`.
 
     `x` and `net` are plain pairs, of either sign, as two rows. A negative target is a leak.
