@@ -11,12 +11,10 @@ from collections.abc import Mapping
 from functools import cached_property
 
 from ergodica.symbolic.algebra import circuit
-from ergodica.symbolic.algebra.arithmetic import SPECIAL, ExactOutcome
-from ergodica.symbolic.algebra.circuit import Node
+from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.algebra.elimination import Rows
 from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.errors import InputError, Place
-from ergodica.symbolic.fixed_size.inversion import LaplaceInverter as Inverter  # moved  # noqa
 from ergodica.symbolic.markov.classes import reachable
 from ergodica.symbolic.markov.long_run import RESTART, LongRun
 from ergodica.symbolic.markov.measures import TIMED, Query
@@ -43,10 +41,8 @@ def _degree(measure: Node, time: str) -> int:
     return degrees[measure]
 
 
-def transformed(measure: ExactOutcome, text: str, model: Model) -> ExactOutcome:
+def transformed(measure: Value, text: str, model: Model) -> Value:
     """The circuit that `Laplace` evaluates to the transform of a measure linear in its queries."""
-    if isinstance(measure, SPECIAL):
-        return measure
     if isinstance(measure, Node) and _degree(measure, model.scope.time) > 1:
         message = (
             f"'{text}' is not linear in the probabilities, so its transform "

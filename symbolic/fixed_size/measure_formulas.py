@@ -103,6 +103,8 @@ def _derivatives(formula: Formula, wanted: WantedDerivatives) -> list[Formula]:
 def _transform(
     measure: Value | UndefinedError, text: str, model: Model, required: bool
 ) -> Value | UndefinedError:
+    if isinstance(measure, UndefinedError):
+        return measure
     try:
         return transformed(measure, text, model)
     except InputError:

@@ -15,7 +15,8 @@ from ergodica.symbolic.algebra.arithmetic import SPECIAL, Special
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.errors import InputError, UndefinedError
 from ergodica.symbolic.fixed_size.closed_form import ClosedForms, Formula, of_tree
-from ergodica.symbolic.fixed_size.laplace import Inverter, Laplace, transformed
+from ergodica.symbolic.fixed_size.inversion import LaplaceInverter
+from ergodica.symbolic.fixed_size.laplace import Laplace, transformed
 from ergodica.symbolic.fixed_size.shared_parts import assignments
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
@@ -42,7 +43,9 @@ def _assembled(
     measure: Value | UndefinedError, inverted: Mapping[Node, Expr | Special], model: Model
 ) -> Formula:
     """The formula of a measure, from those of its linear parts."""
-    for part in (measure, *map(inverted.get, circuit.ordered([measure]))):
+    if isinstance(measure, UndefinedError):
+        return of_tree(measure)
+    for part in map(inverted.get, circuit.ordered([measure])):
         if isinstance(part, SPECIAL):
             return of_tree(part)
     finite = {node: expr for node, expr in inverted.items() if isinstance(expr, Expr)}
@@ -62,7 +65,7 @@ def formulas_in_time(
     notes: list[str] = []
     for node, transform in parts.items():
         writer, value = transforms.formula(transform).lowest
-        inverter = Inverter(writer, chain.model)
+        inverter = LaplaceInverter(writer, chain.model)
         inverted[node] = value if isinstance(value, SPECIAL) else inverter.in_time(value)
         notes += [note for note in inverter.notes if note not in notes]
     return [_assembled(measure, inverted, chain.model) for measure in measures], notes
