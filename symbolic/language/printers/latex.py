@@ -16,9 +16,7 @@ from ergodica.symbolic.language.operators import NOT
 from ergodica.symbolic.language.printers.breaking import (
     LINE,
     LinePiece,
-    line_starts,
     range_parts,
-    width,
 )
 from ergodica.symbolic.language.printers.latex_text import escape
 from ergodica.symbolic.language.printers.latex_text import escape as escape  # moved  # noqa
@@ -123,17 +121,41 @@ def aligned(rows: list[str], environment: str = "align*") -> str:
     return f"\\begin{{{environment}}}\n" + " \\\\\n".join(rows) + f"\n\\end{{{environment}}}"
 
 
+def _row_width(expr: Expr) -> int:
+    """About how many characters wide `expr` is.
+
+    It errs wider than `breaking.width`: a report shrinks a line that proves too long, but nothing
+    shrinks a row that a user pastes into a paper.
+    """
+    widths = [_row_width(arg) for arg in expr.args]
+    if not widths:
+        return len(str(expr.value)) if expr.op == "num" else 2
+    if expr.op == "mul":
+        below = sum(w for w, arg in zip(widths, expr.args, strict=True) if arg.op == "inv")
+        return max(below, sum(widths) - below) if below else sum(widths) + 1
+    if expr.op == "if":
+        return max(widths[0] + widths[1], widths[2])
+    if tree.is_series(expr):
+        return widths[0] + max(widths[1:])
+    scale = 0.7 if expr.op in ("index", "pow") else 1  # scripts are in smaller type
+    return int(scale * sum(widths)) + len(widths) + 1
+
+
 def equation_row(left: str, right: Expr) -> str:
     """`left = right` for `aligned`. A long sum is broken between its terms."""
     match right:
-        case Expr(op="mul", args=(tree.ONE, Expr(op="inv", args=(bottom,)))) if width(right) > LINE:
+        case Expr(op="mul", args=(tree.ONE, Expr(op="inv", args=(bottom,)))) if (
+            _row_width(right) > LINE
+        ):
             return equation_row(rf"\frac{{1}}{{{left}}}", bottom)
-    terms = tree.terms(right)
-    starts = line_starts([width(term) for term in terms])
-    if not starts:
+    lines: list[list[Expr]] = [[]]
+    for term in tree.terms(right):
+        if lines[-1] and sum(map(_row_width, [*lines[-1], term])) > LINE:
+            lines.append([])
+        lines[-1].append(term)
+    if len(lines) == 1:
         return f"{left} &= {to_latex(right)}"
-    spans = zip([0, *starts], [*starts, len(terms)], strict=True)
-    first, *others = [to_latex(Expr("add", terms[start:end])) for start, end in spans]
+    first, *others = [to_latex(Expr("add", line)) for line in lines]
     signed = [line if line.startswith("-") else "+ " + line for line in others]
     return f"{left} &= " + " \\\\\n&\\quad ".join([first, *signed])
 
@@ -143,14 +165,14 @@ def formula_rows(left: str, right: Expr, numbers: Iterator[int]) -> list[str]:
 
     The names are F with the next of `numbers` as a subscript.
     """
-    if right.op != "mul" or width(right) <= LINE:
+    if right.op != "mul" or _row_width(right) <= LINE:
         return [equation_row(left, right)]
     rows: list[str] = []
 
     def named(node: Expr) -> Expr:
         if node.op in ("mul", "inv", "neg"):
             return node.having([named(arg) for arg in node.args])
-        if node.op != "add" or width(node) <= LINE // 3:
+        if node.op != "add" or _row_width(node) <= LINE // 3:
             return node
         symbol = tree.name(f"{_PART}_{next(numbers)}")
         rows.append(equation_row(to_latex(symbol), node))
@@ -162,13 +184,13 @@ def formula_rows(left: str, right: Expr, numbers: Iterator[int]) -> list[str]:
 def ranged_row(equation: Expr, region: Expr | None) -> str:
     """An equation with the range on which it holds, beside it or under it."""
     left, right = equation.args
-    if width(left) > LINE // 2:
+    if _row_width(left) > LINE // 2:
         row = f"&{to_latex(left)} \\\\\n" + equation_row("", right)
     else:
         row = equation_row(to_latex(left), right)
     if region is None:
         return row
-    beside = width(equation) + width(region) < LINE
+    beside = _row_width(equation) + _row_width(region) < LINE
     return row + (r", \qquad " if beside else ", \\\\\n&\\qquad\\qquad ") + condition(region)
 
 
