@@ -97,10 +97,10 @@ class Quantity:
                 if time is None:
                     (value,) = LongRun(chain, BALLS).values([output])
                 else:
-                    from ergodica.numeric.solvers.time.transient import Transient
+                    from ergodica.numeric.solvers.time.balls import BallsOverTime
+                    from ergodica.numeric.solvers.time.solver import TimeProblem
 
-                    transient = Transient(chain, [output], [time])
-                    ((value,),) = transient.values(transient.in_balls)
+                    ((value,),) = BallsOverTime(TimeProblem(chain, [output], [time])).values()
             if not (isinstance(value, arb) and value.is_finite()) and self.exact is not None:
                 # Fractions settle a tie in a condition, or a zero in a denominator.
                 exact = self.exact

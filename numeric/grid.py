@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from flint import arb
-from numpy.typing import NDArray
 
 from ergodica.numeric.floats import right_digits
+from ergodica.numeric.floats.arrays import Floats, Indices
 from ergodica.numeric.floats.right_digits import Outcome
 from ergodica.numeric.solvers import choice
 from ergodica.numeric.solvers.request import Request
@@ -25,7 +25,7 @@ from ergodica.symbolic.markov.measures import has_own_time
 from ergodica.symbolic.model.model import Model
 
 if TYPE_CHECKING:
-    from ergodica.numeric.functions.function import Compiled
+    from ergodica.numeric.functions.compiled import CompiledMeasures
 
 Point: TypeAlias = Mapping[str, Any]  # whole numbers, fractions, or tuples of them for lists
 
@@ -38,8 +38,8 @@ _STATES_IN_A_TASK, _COST_OF_TIME = 150_000, 5
 class GridValues(NamedTuple):
     """Both have a row for each point and a column for each measure."""
 
-    values: NDArray[np.float64]
-    digits: NDArray[np.int64]  # the significant digits known, up to those that a sweep shows
+    values: Floats
+    digits: Indices  # the significant digits known, up to those that a sweep shows
 
     @classmethod
     def of_shape(cls, rows: int, columns: int) -> GridValues:
@@ -75,7 +75,7 @@ class Grid:
     names: Sequence[str]
     per_size: int = 1
     batch_from: int = choice.BATCH_FROM
-    _compiled: dict[Hashable, Compiled] = field(default_factory=dict, repr=False)
+    _compiled: dict[Hashable, CompiledMeasures] = field(default_factory=dict, repr=False)
 
     def __getstate__(self) -> dict[str, object]:
         """Compiled code is not sent to other processes."""
@@ -101,7 +101,7 @@ class Grid:
         timed = self.clock in self.names or any(map(has_own_time, self.measures))
         return choice.for_points(count, self.per_size, timed, self.batch_from)
 
-    def __call__(self, points: Sequence[Point]) -> NDArray[np.float64]:
+    def __call__(self, points: Sequence[Point]) -> Floats:
         return self.with_digits(points).values
 
     def with_digits(self, points: Sequence[Point]) -> GridValues:
@@ -143,12 +143,12 @@ class Grid:
         return table
 
     def _by_formula(self, model: Model, points: Sequence[Point]) -> GridValues:
-        from ergodica.numeric.functions.function import Compiled
+        from ergodica.numeric.functions.compiled import CompiledMeasures
 
         sizes = tuple(points[0][name] for name in self.sizes)
         names = [name for name in self.names if name not in self.sizes]
         if sizes not in self._compiled:
-            self._compiled[sizes] = Compiled(model, self.measures, names, decimal=False)
+            self._compiled[sizes] = CompiledMeasures(model, self.measures, names, decimal=False)
         exact = [[point[name] for point in points] for name in names]
         columns = [np.array([float(x) for x in column]) for column in exact]
         values = self._compiled[sizes].in_doubles(columns, len(points), exact).T

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TypeAlias
 
-from ergodica.files.models import Matrix, PathLike, load
+from ergodica.files.models import Matrix, load
+from ergodica.files.text import PathLike
 from ergodica.running.inputs import flat
 from ergodica.symbolic.algebra.wanted_derivatives import WantedDerivatives
 from ergodica.symbolic.errors import InputError, Place, unknown

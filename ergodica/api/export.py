@@ -12,8 +12,7 @@ from ergodica.api.result import JsonObject, Result
 from ergodica.exports import c, diagrams, matlab, prism, python
 from ergodica.exports.document import latex_document
 from ergodica.exports.routines import ExportPlan
-from ergodica.files.models import PathLike
-from ergodica.files.text import write_file
+from ergodica.files.text import PathLike, write_file
 from ergodica.running.inputs import flat, read_measures
 from ergodica.symbolic.algebra.wanted_derivatives import WantedDerivatives
 from ergodica.symbolic.errors import InputError, Place, unknown

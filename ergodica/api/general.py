@@ -18,6 +18,7 @@ from ergodica.symbolic.every_size.outline import (
 from ergodica.symbolic.every_size.system.solution import Case, Step
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers import latex
+from ergodica.symbolic.language.printers.latex_text import escape
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model.points import json_input
@@ -46,7 +47,7 @@ def _steps_latex(steps: Sequence[Step]) -> Iterator[str]:
             continue
         for step in group:
             where = f", for ${latex.condition(step.region)}$" if step.region else ""
-            yield latex.escape(step.text) + where
+            yield escape(step.text) + where
             rows = [latex.ranged_row(equation, None) for equation in step.equations]
             yield latex.aligned(rows) if rows else ""
 
@@ -80,9 +81,9 @@ class _Outlined(Result):
         """Paragraphs and displays for amsmath."""
         parts = []
         for heading, steps in self.sections():
-            parts.append(rf"\subsection*{{{latex.escape(heading.text)}{_sizes_latex(heading)}}}")
+            parts.append(rf"\subsection*{{{escape(heading.text)}{_sizes_latex(heading)}}}")
             parts += _steps_latex(steps)
-        return "\n".join([*parts, *(f"\n{latex.escape(note)}" for note in self.notes)])
+        return "\n".join([*parts, *(f"\n{escape(note)}" for note in self.notes)])
 
     def __repr__(self) -> str:
         if not self.typeset:

@@ -10,7 +10,7 @@ import mpmath
 
 from ergodica.api.arguments import ModelLike, Settings, Texts, model_of, needs
 from ergodica.api.result import JsonObject, Tabular, TextTable
-from ergodica.files.models import PathLike
+from ergodica.files.text import PathLike
 from ergodica.numeric import comparison
 from ergodica.numeric.comparison import Number
 from ergodica.numeric.floats import right_digits

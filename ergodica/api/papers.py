@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ergodica.api.result import JsonObject, Listed, Result, Tabular, TextTable
-from ergodica.files.models import PathLike, bundled, load, locate
-from ergodica.files.text import read_bytes, read_toml, write_file
+from ergodica.files.models import bundled, load, locate
+from ergodica.files.text import PathLike, read_bytes, read_toml, write_file
 from ergodica.symbolic.errors import InputError, Place
 
 _STARTER = Path(__file__).parent.parent / "starter"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ergodica.api.arguments import ModelLike, Settings, model_of
 from ergodica.api.result import JsonObject, Tabular, TextTable
-from ergodica.files.models import PathLike
+from ergodica.files.text import PathLike
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.markov.chain import Chain, State

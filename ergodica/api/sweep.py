@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, overload
 
 from ergodica.api.arguments import ModelLike, Settings, Texts, model_of
 from ergodica.api.result import JsonObject, Tabular, TextTable
-from ergodica.files import sheets
-from ergodica.files.models import PathLike
-from ergodica.files.text import write_file
+from ergodica.files.result_tables import WRITERS, kind_of, number_text
+from ergodica.files.text import PathLike, write_file
 from ergodica.numeric.grid import SHOWN_DIGITS
 from ergodica.running.sweeping import Row, SweepPlan, by_column
 from ergodica.running.workers import Workers
@@ -85,13 +84,13 @@ class Sweep(Tabular, Sequence[dict[str, float]]):
         """The text of a `csv`, `json` or `tex` file."""
         if kind == "json":
             return json.dumps(self.to_json(), indent=1) + "\n"
-        return sheets.WRITERS[kind](self._header, self.table)
+        return WRITERS[kind](self._header, self.table)
 
 
 def _cell(value: float) -> str:
     """The smallest doubles have fewer digits: one near 1e-322, and one more for each factor 10."""
     held = int(math.log10(abs(value)) + 323) if 0 < abs(value) < 1 else SHOWN_DIGITS
-    return sheets.cell(value, max(min(held, SHOWN_DIGITS), 1))
+    return number_text(value, max(min(held, SHOWN_DIGITS), 1))
 
 
 def sweep(
@@ -113,7 +112,7 @@ def sweep(
     """
     plan = SweepPlan(model_of(model, set), measures, over)
     if out is not None:
-        kind = sheets.kind_of(out)
+        kind = kind_of(out)
     if plot is not None:
         from ergodica.pictures.sweep import SweepPlot
 

@@ -7,7 +7,8 @@ from collections.abc import Collection
 from ergodica.api.arguments import Texts
 from ergodica.api.result import JsonObject, Keyed
 from ergodica.audit.papers import TIMEOUT, PaperAudit, audit_papers
-from ergodica.files.models import PathLike, bundled
+from ergodica.files.models import bundled
+from ergodica.files.text import PathLike
 from ergodica.running.inputs import flat
 from ergodica.symbolic.errors import InputError, Place
 

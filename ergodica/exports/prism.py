@@ -13,7 +13,8 @@ from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.operators import MEASURES
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain, symbolic_chain
-from ergodica.symbolic.model.model import Model, Rule
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.parts import Rule
 
 # PRISM's reserved words, and those that Storm adds.
 _RESERVED = frozenset(

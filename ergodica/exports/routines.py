@@ -21,9 +21,9 @@ from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain
 from ergodica.symbolic.markov.notes import chain_notes, undefined_note
-from ergodica.symbolic.model.evaluate import truth
 from ergodica.symbolic.model.model import Model
 from ergodica.symbolic.model.points import point_text
+from ergodica.symbolic.model.values import truth
 
 _WIDTH = 94  # of the header, which leaves room for the signs of a comment
 

@@ -10,8 +10,7 @@ from typing import Any, Protocol
 
 from ergodica import derivations
 from ergodica.files.cells.rows import table_text
-from ergodica.files.text import PathLike as PathLike  # moved
-from ergodica.files.text import on_disk, read_text, read_toml
+from ergodica.files.text import PathLike, on_disk, read_text, read_toml
 from ergodica.symbolic.errors import InputError, Place, nearest
 from ergodica.symbolic.model import checked
 from ergodica.symbolic.model.model import TABLES, Model

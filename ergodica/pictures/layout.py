@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass
 
 from ergodica.symbolic import limits
-from ergodica.symbolic.fixed_size.balance import Rates
+from ergodica.symbolic.fixed_size.balance import RateTrees
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import symbolic_chain
 from ergodica.symbolic.model.model import Model
@@ -49,7 +49,7 @@ def layout(model: Model) -> Layout:
     positions = [
         (values[level].index(s[level]), phases.index(s[:level] + s[level + 1 :])) for s in states
     ]
-    rates, arrows = Rates(chain), []
+    rates, arrows = RateTrees(chain), []
     for i, row in chain.rows.items():
         for j in row:
             dx, dy = (b - a for a, b in zip(positions[i], positions[j], strict=True))

@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from ergodica.numeric.comparison import number_text
-from ergodica.numeric.functions.function import Compiled
-from ergodica.numeric.optimize.problem import Found, Problem, VariedParameter
+from ergodica.numeric.functions.compiled import CompiledMeasures
+from ergodica.numeric.optimize.problem import Candidate, Problem, VariedParameter
 from ergodica.pictures.curves import contour_map
 from ergodica.pictures.figure import label
 from ergodica.symbolic.errors import InputError, Place
@@ -45,7 +45,7 @@ def _window(variable: VariedParameter, visited: Sequence[float]) -> NDArray[np.f
     )
 
 
-def _over_sizes(axes: Axes, name: str, found: Sequence[Found]) -> None:
+def _over_sizes(axes: Axes, name: str, found: Sequence[Candidate]) -> None:
     """The best objective at each value of the size `name`. `found` has the best first."""
     heights = [(f.point[name], float(f.objective), f.feasible) for f in reversed(found)]
     feasible = {x: height for x, height, meets in heights if meets}
@@ -59,14 +59,20 @@ def _over_sizes(axes: Axes, name: str, found: Sequence[Found]) -> None:
 
 
 def _over_parameters(
-    axes: Axes, model: Model, problem: Problem, variables: Sequence[VariedParameter], best: Found
+    axes: Axes,
+    model: Model,
+    problem: Problem,
+    variables: Sequence[VariedParameter],
+    best: Candidate,
 ) -> list[Patch]:
     """A curve or a contour map, with the path. Returns what the legend needs besides."""
     names = [variable.name for variable in variables]
     path = [[step.point[name] for step in best.steps] for name in names]
     windows = [_window(v, visited) for v, visited in zip(variables, path, strict=True)]
     mesh = np.meshgrid(*windows)
-    values = Compiled(model, problem.measures, names).where_regular([m.ravel() for m in mesh])
+    values = CompiledMeasures(model, problem.measures, names).where_regular(
+        [m.ravel() for m in mesh]
+    )
     values = values.reshape(-1, *mesh[0].shape)  # the objective, and then each constraint's slack
     slack = values[1:].min(axis=0, initial=np.inf)
     infeasible = slack < 0
@@ -93,7 +99,7 @@ def draw(
     problem: Problem,
     variables: Sequence[VariedParameter],
     discrete: Sequence[str],
-    found: Sequence[Found],
+    found: Sequence[Candidate],
 ) -> Figure:
     """The objective over the `variables`, or if there are none over the first `discrete` size."""
     figure = Figure(figsize=(6.4, 4.6), layout="constrained")

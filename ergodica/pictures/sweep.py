@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ergodica.files.models import PathLike
+from ergodica.files.text import PathLike
 from ergodica.pictures import curves, figure
 from ergodica.running.sweeping import Row, SweepPlan, by_column
 from ergodica.symbolic.fixed_size.shared_parts import symbol_tree

@@ -15,7 +15,3 @@ What a report says is put together once, as blocks, and a writer for each format
     pages      the page of each bundled paper, with
     figures    its plots
 """
-
-from ergodica.reports.writing import html_fragment as html_fragment  # moved  # noqa
-from ergodica.reports.writing import kind_of as kind_of  # moved  # noqa
-from ergodica.reports.writing import write as write  # moved  # noqa

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ergodica.audit.papers import PaperAudit
-from ergodica.audit.repairs import written_out
+from ergodica.audit.statements.edits import written_out
 from ergodica.audit.verdicts import Finding, Marked, Outcome
 from ergodica.files.claims import Paper
 from ergodica.reports import marks

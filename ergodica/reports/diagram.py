@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from ergodica.numeric.optimize.sizes import allowed
-from ergodica.pictures.diagram_formats import svg as svg  # moved  # noqa
+from ergodica.numeric.optimize.candidates import allowed_sizes
 from ergodica.pictures.geometry import drawing
 from ergodica.pictures.layout import Layout, layout
 from ergodica.symbolic.errors import ErgodicaError
@@ -34,7 +33,7 @@ def _choices(model: Model) -> Iterator[Model]:
         aim = {k: min(x, math.ceil(x * top / largest)) for k, x in sizes.items()}
         near = {k: range(x - 1 if x > 1 else x, min(x + 2, sizes[k]) + 1) for k, x in aim.items()}
         try:
-            points = allowed(model, near)
+            points = allowed_sizes(model, near)
             if points:
                 yield model.set(min(points, key=lambda p: sum(abs(p[k] - aim[k]) for k in aim)))
         except ErgodicaError:

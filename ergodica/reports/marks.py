@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Sequence
 
-from ergodica.audit.repairs import Repair
+from ergodica.audit.verdicts import Repair
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
 

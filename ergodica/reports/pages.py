@@ -11,6 +11,7 @@ from ergodica.audit.papers import PaperAudit, audit_papers
 from ergodica.files.claims import Paper, read_paper
 from ergodica.files.models import bundled
 from ergodica.files.text import write_file
+from ergodica.pictures.diagram_formats import svg
 from ergodica.pictures.layout import Layout
 from ergodica.reports import claims, content, diagram, markdown, model
 from ergodica.reports.blocks import (
@@ -32,7 +33,7 @@ from ergodica.symbolic.errors import ErgodicaError
 from ergodica.symbolic.every_size.outline import DistributionOutline, EquationsOutline
 from ergodica.symbolic.every_size.system.solution import Step
 
-_DIAGRAM = "diagram.svg"
+_DIAGRAM = "svg"
 
 
 def _title(heading: Step) -> Paragraph:
@@ -116,7 +117,7 @@ def page_text(audit: PaperAudit) -> str:
 
 def draw_pictures(paper: Paper) -> None:
     if found := diagram.drawable(paper.model):
-        write_file(paper.path.parent / _DIAGRAM, diagram.svg(found[1]))
+        write_file(paper.path.parent / _DIAGRAM, svg(found[1]))
     for figure in read_figures(paper.path.parent):
         figure.draw(paper.path.parent)
 

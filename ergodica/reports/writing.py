@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ergodica.audit.papers import PaperAudit
-from ergodica.files.models import PathLike
-from ergodica.files.text import write_file
+from ergodica.files.text import PathLike, write_file
 from ergodica.reports import content, markdown, tex, web
 from ergodica.symbolic.errors import InputError, Place
 

@@ -102,9 +102,6 @@ def read_number(model: Model, value: object, place: Place) -> Fraction:
     return rationals.to_fraction(exact)
 
 
-number = read_number  # moved
-
-
 def read_range(model: Model, name: str, kind: RangeKind, spec: object, place: Place) -> Range:
     """The range that `spec` gives in one of the forms above; None is open at both ends.
 

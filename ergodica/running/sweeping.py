@@ -14,8 +14,8 @@ from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
-from ergodica.files.models import PathLike
-from ergodica.files.sheets import Journal
+from ergodica.files.journal import Journal
+from ergodica.files.text import PathLike
 from ergodica.numeric.grid import SHOWN_DIGITS, Grid
 from ergodica.numeric.optimize.candidates import allowed_sizes
 from ergodica.running.inputs import flat, read_measures

@@ -9,7 +9,6 @@ From the bottom up:
 
 | file           | holds                                                               |
 |----------------|---------------------------------------------------------------------|
-| `shapes`       | the names of the array types                                        |
 | `ratios`       | arrays of exact fractions with short numerators and denominators    |
 | `bounded`      | arrays of doubles, or of pairs of doubles, with an error bound      |
 | `arithmetic`   | the language's operations, on whichever of those two a value is     |

@@ -17,8 +17,8 @@ import numpy as np
 from ergodica.numeric.chains import bounded, ratios
 from ergodica.numeric.chains.bounded import Bounded
 from ergodica.numeric.chains.ratios import Ratio
-from ergodica.numeric.chains.shapes import Entries
 from ergodica.numeric.floats import right_digits
+from ergodica.numeric.floats.arrays import Entries
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.language.operators import misplaced_operator
 

@@ -24,7 +24,7 @@ from ergodica.numeric.chains.bounded import Bounded
 from ergodica.numeric.chains.evaluator import ArrayEvaluator, Frame
 from ergodica.numeric.chains.numbering import Numbering
 from ergodica.numeric.chains.ratios import Ratio
-from ergodica.numeric.chains.shapes import Entries, Floats, Indices, Mask, SparseMatrix, taken
+from ergodica.numeric.floats.arrays import Entries, Floats, Indices, Mask, SparseMatrix, taken
 from ergodica.symbolic import limits, progress
 from ergodica.symbolic.algebra.circuit import Value
 from ergodica.symbolic.errors import InputError, Place
@@ -32,7 +32,8 @@ from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain, State, describe
 from ergodica.symbolic.markov.queries import Declined
 from ergodica.symbolic.model.evaluate import Evaluator
-from ergodica.symbolic.model.model import Model, Rule
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.parts import Rule
 
 # The largest box on which the rules are evaluated whole: twice the default limit on states. With
 # more than a few variables most of a box is seldom reached, and the search pays much sooner.

@@ -22,8 +22,8 @@ import numpy as np
 from flint import arb
 
 from ergodica.numeric.chains.ratios import Ratio
-from ergodica.numeric.chains.shapes import Entries, taken
 from ergodica.numeric.floats import pairs, right_digits, special
+from ergodica.numeric.floats.arrays import Entries, taken
 from ergodica.numeric.floats.rounding import DOUBLE
 
 UNDERFLOW = 1e-305  # bounds the error of an operation that underflows

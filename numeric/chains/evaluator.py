@@ -27,7 +27,7 @@ from ergodica.numeric.chains.arithmetic import (
 )
 from ergodica.numeric.chains.bounded import Bounded
 from ergodica.numeric.chains.ratios import Ratio
-from ergodica.numeric.chains.shapes import Entries
+from ergodica.numeric.floats.arrays import Entries
 from ergodica.numeric.floats.rounding import DOUBLE
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.language import tree

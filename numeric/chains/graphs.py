@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ergodica.numeric.chains.shapes import Indices, Mask, SparseMatrix
+from ergodica.numeric.floats.arrays import Indices, Mask, SparseMatrix
 
 _NARROW = 8  # a band of this width is solved so quickly that a better order is not worth a search
 

@@ -16,7 +16,7 @@ from ergodica.numeric.chains.arithmetic import FIRST_DIGIT, UNKNOWN, ArrayNumber
 from ergodica.numeric.chains.array_chains import ArrayChains
 from ergodica.numeric.chains.evaluator import ArrayEvaluator, Frame
 from ergodica.numeric.chains.ratios import Ratio
-from ergodica.numeric.chains.shapes import Mask
+from ergodica.numeric.floats.arrays import Mask
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov import questions
 from ergodica.symbolic.markov.queries import Declined, Query

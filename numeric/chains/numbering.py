@@ -13,7 +13,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ergodica.numeric.chains.ratios import LARGEST
-from ergodica.numeric.chains.shapes import Entries, Floats, Indices, Mask
+from ergodica.numeric.floats.arrays import Entries, Floats, Indices, Mask
 from ergodica.symbolic.markov.queries import Declined
 
 

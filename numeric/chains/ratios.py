@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergodica.numeric.chains.shapes import Entries, taken
+from ergodica.numeric.floats.arrays import Entries, taken
 
 LARGEST = 2.0**52  # below it doubles add and multiply whole numbers exactly
 _ONE = np.float64(1)

@@ -19,7 +19,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
-from ergodica.numeric.chains.shapes import SparseMatrix
+from ergodica.numeric.floats.arrays import SparseMatrix
 from ergodica.numeric.floats.right_digits import to_mpf
 from ergodica.symbolic import progress
 from ergodica.symbolic.algebra.arithmetic import INF, Infinite, Special

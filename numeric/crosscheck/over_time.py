@@ -10,7 +10,7 @@ from flint import arb
 from scipy import integrate, sparse
 
 from ergodica.numeric.chains.arithmetic import as_double
-from ergodica.numeric.chains.shapes import Floats
+from ergodica.numeric.floats.arrays import Floats
 from ergodica.numeric.floats.right_digits import to_mpf
 from ergodica.numeric.solvers.time.solver import OverTime
 from ergodica.symbolic import progress

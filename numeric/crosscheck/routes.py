@@ -20,7 +20,7 @@ from ergodica.numeric.crosscheck.agreement import RouteValues, compare
 from ergodica.numeric.crosscheck.direct import DirectInDoubles, DirectInMpmath
 from ergodica.numeric.floats import right_digits
 from ergodica.numeric.floats.right_digits import Outcome
-from ergodica.numeric.functions.function import Compiled
+from ergodica.numeric.functions.compiled import CompiledMeasures
 from ergodica.numeric.solvers.solving import long_run_in_balls
 from ergodica.numeric.solvers.time.doubles import DoublesOverTime
 from ergodica.numeric.solvers.time.solver import TimeProblem
@@ -97,7 +97,7 @@ class _PrintedFormulas:
         derived = derive_formulas(model, asked)
         shared = {name: to_text(body) for name, body in derived.shared.items()}
         self._names = model.free
-        self._function = Compiled(model, list(asked.values()), self._names, decimal=False)
+        self._function = CompiledMeasures(model, list(asked.values()), self._names, decimal=False)
         self._model = model.with_shorthand(checked.definitions(shared, Place()))
         self._trees = [given.get(text) or _read_back(derived.formulas.get(text)) for text in asked]
 

@@ -15,7 +15,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ergodica.numeric.floats import special
-from ergodica.numeric.floats.arrays import Doubles
+from ergodica.numeric.floats.arrays import Entries
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.rationals import to_scaled_double
 from ergodica.symbolic.language.operators import Operation, for_every_operation
@@ -35,7 +35,7 @@ class ExtendedFloat:
 
     __slots__ = ("exponent", "mantissa")
 
-    def __init__(self, mantissa: Doubles, exponent: Doubles = 0) -> None:
+    def __init__(self, mantissa: Entries, exponent: Entries = 0) -> None:
         self.mantissa, shift = np.frexp(mantissa)
         self.exponent = np.where(self.mantissa == 0, _ZERO, np.add(exponent, shift, dtype=np.int64))
 
@@ -43,12 +43,12 @@ class ExtendedFloat:
     def of_ratio(cls, top: int, bottom: int) -> ExtendedFloat:
         return cls(*to_scaled_double(top, bottom))
 
-    def _scaled(self, exponent: Doubles) -> Doubles:
+    def _scaled(self, exponent: Entries) -> Entries:
         """This number over 2**exponent, as a double."""
         shift = np.minimum(np.maximum(self.exponent - exponent, -_FAR_SHIFT), _FAR_SHIFT)
         return np.ldexp(self.mantissa, shift.astype(np.int32))
 
-    def to_double(self) -> Doubles:
+    def to_double(self) -> Entries:
         return self._scaled(0)
 
     def __add__(self, other: ExtendedFloat) -> ExtendedFloat:
@@ -65,7 +65,7 @@ class ExtendedFloat:
         return ExtendedFloat(self.mantissa / other.mantissa, self.exponent - other.exponent)
 
 
-def _choose(first: Doubles, a: ExtendedFloat, b: ExtendedFloat) -> ExtendedFloat:
+def _choose(first: Entries, a: ExtendedFloat, b: ExtendedFloat) -> ExtendedFloat:
     return ExtendedFloat(
         np.where(first, a.mantissa, b.mantissa), np.where(first, a.exponent, b.exponent)
     )
@@ -121,7 +121,7 @@ def _polygamma(order: ExtendedFloat, x: ExtendedFloat) -> ExtendedFloat:
 
 
 def _condition(
-    test: Callable[[Doubles, int], Doubles],
+    test: Callable[[Entries, int], Entries],
 ) -> Callable[[ExtendedFloat, ExtendedFloat], ExtendedFloat]:
     return lambda a, b: ExtendedFloat(test((a - b).mantissa, 0) * 1.0)
 

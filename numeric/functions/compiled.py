@@ -25,7 +25,7 @@ from flint import arb
 from numpy.typing import NDArray
 
 from ergodica.numeric.floats import pairs, right_digits, rounding
-from ergodica.numeric.floats.arrays import Array, Mask
+from ergodica.numeric.floats.arrays import Floats, Mask
 from ergodica.numeric.floats.error_estimates import UNIT
 from ergodica.numeric.floats.right_digits import DOUBLE_DIGITS, Outcome
 from ergodica.numeric.floats.vanishing import vanishing
@@ -33,10 +33,11 @@ from ergodica.numeric.functions import native
 from ergodica.numeric.functions.measure_circuits import MeasureCircuits
 from ergodica.numeric.functions.program import Program
 from ergodica.numeric.solvers.derivatives import at_point, in_balls
-from ergodica.numeric.solvers.settled import of_model
+from ergodica.numeric.solvers.request import Request
+from ergodica.numeric.solvers.solving import solve
 from ergodica.symbolic import progress
 from ergodica.symbolic.algebra import circuit, derivatives
-from ergodica.symbolic.algebra.arithmetic import SPECIAL, ExactOutcome
+from ergodica.symbolic.algebra.arithmetic import SPECIAL, ExactOutcome, Special
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.algebra.precision import precision
 from ergodica.symbolic.algebra.rationals import Ratio
@@ -51,7 +52,7 @@ if TYPE_CHECKING:
     from ergodica.numeric.functions.tape import PairTape
 
 # The exact values of one parameter. A float stands for the decimal that it prints as.
-Column: TypeAlias = Sequence[float | Fraction] | Array
+Column: TypeAlias = Sequence[float | Fraction] | Floats
 
 _CHUNK = 8192  # points at a time, so that NumPy's temporary arrays stay in the cache
 _NATIVE_FROM = 100_000  # points, from which compiling to machine code is repaid
@@ -136,8 +137,8 @@ class CompiledMeasures:
         return PairTape([*self._finite, *self._checks], [*self.names, UNIT])
 
     def in_doubles(
-        self, points: Sequence[Array], count: int, exact: Sequence[Column] | None = None
-    ) -> Array:
+        self, points: Sequence[Floats], count: int, exact: Sequence[Column] | None = None
+    ) -> Floats:
         """The outputs at `count` points. `points` may have been rounded from `exact`."""
         results, regular = self._at_regular(points, count, exact or points)
         if not regular.all():
@@ -146,7 +147,7 @@ class CompiledMeasures:
             results[:, others] = self._at_irregular(np.array([x[others] for x in points]), given)
         return results
 
-    def where_regular(self, points: Sequence[Array]) -> Array:
+    def where_regular(self, points: Sequence[Floats]) -> Floats:
         """As `in_doubles`, but NaN wherever a rate is not positive."""
         results, regular = self._at_regular(points, len(points[0]), points)
         return np.where(regular, results, np.nan)
@@ -168,8 +169,8 @@ class CompiledMeasures:
         return found or self._solved(exact, digits)
 
     def _at_regular(
-        self, points: Sequence[Array], count: int, exact: Sequence[Column]
-    ) -> tuple[Array, Mask | np.bool_]:
+        self, points: Sequence[Floats], count: int, exact: Sequence[Column]
+    ) -> tuple[Floats, Mask | np.bool_]:
         """The results, and the mask of the regular points, at which alone they hold."""
         results, checks = self._first_pass(points, count)
         plain = [points[self.names.index(g.label)] for g in self.guards if not g.args]
@@ -188,7 +189,7 @@ class CompiledMeasures:
                 row[:] = right_digits.to_float(output)
         return results, regular
 
-    def _first_pass(self, points: Sequence[Array], count: int) -> tuple[Array, Array]:
+    def _first_pass(self, points: Sequence[Floats], count: int) -> tuple[Floats, Floats]:
         """The outputs and the checks in doubles. A column with a stride of 0 is a single number."""
         results, checks = np.empty((len(self.outputs), count)), np.empty((len(self._checks), count))
         rows, inputs = [*results, *checks], [*points, np.broadcast_to(rounding.DOUBLE, count)]
@@ -203,7 +204,9 @@ class CompiledMeasures:
                     row[part] = value
         return results, checks
 
-    def _natively(self, points: Sequence[Array], rows: Sequence[Array], count: int) -> list[slice]:
+    def _natively(
+        self, points: Sequence[Floats], rows: Sequence[Floats], count: int
+    ) -> list[slice]:
         """Fill `rows` by machine code, if that is worth making. Give the parts that are left."""
         arrays = tuple(bool(x.strides[0]) for x in points)
         if arrays not in self._kernels:
@@ -215,9 +218,10 @@ class CompiledMeasures:
             self._kernels[arrays] = native.NativeKernel(outputs, [*self.names, UNIT], arrays)
         return self._kernels[arrays](points, rows, count, self._threads or native.cores())
 
-    def _redone(self, columns: Sequence[Column], count: int) -> Array:
+    def _redone(self, columns: Sequence[Column], count: int) -> Floats:
         """The outputs at regular points where doubles would not do."""
-        results, left = np.empty((len(self.outputs), count)), np.arange(count)
+        results: Floats = np.empty((len(self.outputs), count))
+        left = np.arange(count)
         ratios = [_ratios(column) for column in columns]
         if count * (self._operations + _BALL_OVERHEAD) >= _PAIRS_FROM and self._tape.usable:
             inputs = [[pairs.of_ratio(*ratio) for ratio in own] for own in ratios]
@@ -242,7 +246,7 @@ class CompiledMeasures:
 
     def _in_balls(
         self,
-        inputs: Callable[[int], list[arb]],
+        inputs: Callable[[int], Sequence[arb | Special]],
         count: int,
         digits: int,
         good: Callable[[arb], bool],
@@ -265,7 +269,7 @@ class CompiledMeasures:
             waiting = [k for k in waiting if found[k] is None]
         return found
 
-    def _at_irregular(self, points: Array, exact: Sequence[Column] | None) -> Array:
+    def _at_irregular(self, points: Floats, exact: Sequence[Column] | None) -> Floats:
         """The outputs where a guard fails, for one pattern of zero parameters at a time."""
         results = np.full((len(self.outputs), points.shape[1]), np.nan)
         known = np.flatnonzero(~np.isnan(points).any(axis=0))
@@ -299,7 +303,7 @@ class CompiledMeasures:
         """The outputs at one point, from the chain at that point."""
         model = self.model.set(dict(zip(self.names, point, strict=True)))
         if not self.order:
-            return of_model(model, self.measures, digits)
+            return solve(Request(model, self.measures, digits=digits)).values
         groups = at_point(model, self.measures, self.names, self._with_derivatives, digits)
         return [x for group in groups for x in group]
 

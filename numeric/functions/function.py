@@ -12,10 +12,9 @@ import numpy as np
 from flint import arb
 
 from ergodica.numeric.floats import right_digits, rounding
-from ergodica.numeric.floats.arrays import Array
+from ergodica.numeric.floats.arrays import Floats
 from ergodica.numeric.floats.right_digits import Outcome
 from ergodica.numeric.functions.compiled import CompiledMeasures
-from ergodica.numeric.functions.compiled import CompiledMeasures as Compiled  # moved  # noqa
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.precision import precision
 from ergodica.symbolic.errors import InputError, UndefinedError
@@ -149,7 +148,7 @@ def arguments(
 
 def broadcast(
     names: Sequence[str], values: Sequence[Numbers]
-) -> tuple[list[Array], tuple[int, ...]]:
+) -> tuple[list[Floats], tuple[int, ...]]:
     """Flat arrays of one length (a single number is not copied), and their common shape."""
     try:
         if any(np.iscomplexobj(value) for value in values):

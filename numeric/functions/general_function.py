@@ -11,8 +11,8 @@ import numpy as np
 from ergodica.numeric.floats import right_digits
 from ergodica.numeric.functions.function import Numbers, arguments, broadcast
 from ergodica.numeric.functions.level_recursion import LevelRecursion
-from ergodica.numeric.functions.level_runtime import RecursionFailed
-from ergodica.numeric.solvers.settled import of_model
+from ergodica.numeric.solvers.request import Request
+from ergodica.numeric.solvers.solving import solve
 from ergodica.symbolic import limits, progress
 from ergodica.symbolic.algebra.balls import enclose
 from ergodica.symbolic.algebra.circuit import require_defined
@@ -23,6 +23,7 @@ from ergodica.symbolic.every_size.system.solution import Case, GeneralSolution
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import check_assumptions
+from ergodica.symbolic.markov.queries import Declined
 from ergodica.symbolic.model import sampling
 from ergodica.symbolic.model.evaluate import Evaluator
 from ergodica.symbolic.model.model import Model
@@ -65,9 +66,9 @@ class GeneralFunction:
         check_assumptions(model, Evaluator(model))
         case = self._solution.case_at(model.sizes)
         if case is not None:
-            with suppress(RecursionFailed):
+            with suppress(Declined):
                 return self._by_formulas(case, model)
-        (value,) = of_model(model, [self._measure], right_digits.DOUBLE_DIGITS)
+        (value,) = solve(Request(model, [self._measure], digits=right_digits.DOUBLE_DIGITS)).values
         require_defined(value)
         return right_digits.to_float(value)
 
@@ -85,7 +86,7 @@ class GeneralFunction:
         positive = all(value > 0 for value in model.values_of(rates).values())
         with _REASONING:
             if not (positive and system.allows(point) and sampling.holds(model, system.provisos)):
-                raise RecursionFailed
+                raise Declined("the formulas were not derived for these values")
             if id(case) not in self._recursions:
                 total = tree.add(*(summed(case, span, span.formula) for span in spans(case)))
                 self._recursions[id(case)] = LevelRecursion(case, self._sums[id(case)], total)
@@ -102,4 +103,4 @@ class GeneralFunction:
                 ball = self._recursions[id(case)](values)
             if right_digits.fits_a_double(ball):
                 return right_digits.to_float(ball)
-        raise RecursionFailed
+        raise Declined("the recursion loses its digits")

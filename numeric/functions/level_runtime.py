@@ -19,6 +19,7 @@ from flint import acb, arb, ctx, fmpq
 from ergodica.symbolic.algebra import rationals
 from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.language.operators import FUNCTIONS
+from ergodica.symbolic.markov.queries import Declined
 
 _DEEPEST = 120  # nested calls of definitions, each of which takes a few frames of Python's stack
 _MOST_DEFERRED = 100_000  # calls waiting at once; a recursion with more is taken to have no end
@@ -33,7 +34,7 @@ _COMPARISONS = {
 }
 
 
-class RecursionFailed(Exception):
+class RecursionFailed(Declined):
     """The formulas cannot give this value; solve the chain instead."""
 
 

@@ -19,7 +19,7 @@ from functools import cache
 
 import numpy as np
 
-from ergodica.numeric.floats.arrays import Array
+from ergodica.numeric.floats.arrays import Floats
 from ergodica.numeric.floats.extended_range import ORDINARY_EXPONENT
 from ergodica.symbolic import progress
 from ergodica.symbolic.algebra.circuit import Node, Value
@@ -234,7 +234,7 @@ class NativeKernel:
         self._kernel = signature(self._engine.get_function_address("kernel"))
 
     def __call__(
-        self, inputs: Sequence[Array], outputs: Sequence[Array], count: int, threads: int
+        self, inputs: Sequence[Floats], outputs: Sequence[Floats], count: int, threads: int
     ) -> list[slice]:
         """Fill `outputs`, which are contiguous; return the parts that are still to be computed."""
         flags = _flags()

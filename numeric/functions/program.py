@@ -24,7 +24,7 @@ from flint import arb, fmpq
 from sympy.printing.printer import Printer
 
 from ergodica.numeric.floats import extended_range, special
-from ergodica.numeric.floats.arrays import Doubles
+from ergodica.numeric.floats.arrays import Entries
 from ergodica.numeric.floats.extended_range import ORDINARY_EXPONENT, ExtendedFloat
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.balls import BALLS, UNKNOWN
@@ -37,7 +37,7 @@ from ergodica.symbolic.language.operators import Operation, for_every_operation
 
 _LONGEST = 16  # operations in one statement; printing and compiling it recurse that deep
 
-_IN_DOUBLES: dict[Operation, Callable[..., Doubles]] = for_every_operation(
+_IN_DOUBLES: dict[Operation, Callable[..., Entries]] = for_every_operation(
     {
         "pow": np.power,
         "sqrt": np.sqrt,
@@ -151,7 +151,7 @@ class Program:
             return None
         return [np.float64(top / bottom) for top, bottom in self._constants]
 
-    def in_doubles(self, *inputs: Doubles) -> list[Doubles]:
+    def in_doubles(self, *inputs: Entries) -> list[Entries]:
         """In plain doubles, unless the processor signals an overflow or an underflow on the way."""
         if self._double_constants is not None:
             with (
@@ -161,7 +161,7 @@ class Program:
                 return self._with(_IN_DOUBLES)(*self._double_constants, *inputs)
         return self.in_extended_range(*inputs)
 
-    def in_extended_range(self, *inputs: Doubles) -> list[Doubles]:
+    def in_extended_range(self, *inputs: Entries) -> list[Entries]:
         function = self._with(extended_range.FUNCTIONS)
         with np.errstate(all="ignore"):
             results = function(*self._extended_constants, *map(ExtendedFloat, inputs))

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ergodica.numeric.floats import pairs
-from ergodica.numeric.floats.arrays import Array, Mask
+from ergodica.numeric.floats.arrays import Floats, Mask
 from ergodica.numeric.floats.compiling import compiled
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.algebra.rationals import binary_exponent, whole
@@ -88,7 +88,7 @@ class PairTape(CircuitWriter[int]):
                 result = self._step(_MUL, result, base)
         return result if exponent > 0 else self._step(_DIV, self.pooled((1, 1)), result)
 
-    def __call__(self, inputs: Array) -> tuple[Array, Mask]:
+    def __call__(self, inputs: Floats) -> tuple[Floats, Mask]:
         """The outputs rounded to doubles, and the mask of the points that stayed in range.
 
         `inputs[k, point]` has the two parts of the value of the k-th name.
@@ -98,8 +98,8 @@ class PairTape(CircuitWriter[int]):
 
 @compiled
 def _run(
-    steps: NDArray[np.int64], start: Array, outputs: NDArray[np.int64], inputs: Array
-) -> tuple[Array, Mask]:
+    steps: NDArray[np.int64], start: Floats, outputs: NDArray[np.int64], inputs: Floats
+) -> tuple[Floats, Mask]:
     count = inputs.shape[1]
     results, in_range = np.empty((len(outputs), count)), np.empty(count, np.bool_)
     rows = np.empty((len(start), 2, _BLOCK))
@@ -126,7 +126,7 @@ def _run(
 
 @compiled
 def _arithmetic(
-    operation: int, z: Array, a: Array, b: Array, lost: NDArray[np.int64], size: int
+    operation: int, z: Floats, a: Floats, b: Floats, lost: NDArray[np.int64], size: int
 ) -> None:
     """Set the row z, and count in `lost` the results that leave the range of pairs."""
     if operation <= _SUB:
@@ -147,7 +147,7 @@ def _arithmetic(
 
 
 @compiled
-def _other(operation: int, z: Array, a: Array, b: Array, c: Array, size: int) -> None:
+def _other(operation: int, z: Floats, a: Floats, b: Floats, c: Floats, size: int) -> None:
     for p in range(size):
         x, y = (a[0, p], a[1, p]), (b[0, p], b[1, p])
         if operation == _SQRT:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ergodica.numeric import comparison
-from ergodica.numeric.chains.vectors import Frame, Vectors
+from ergodica.numeric.chains.evaluator import ArrayEvaluator, Frame
 from ergodica.numeric.comparison import Quantity
 from ergodica.numeric.floats import right_digits
 from ergodica.numeric.optimize.problem import Candidate, NamedPoint, Problem
@@ -36,7 +36,7 @@ def allowed_sizes(model: Model, axes: Mapping[str, Sequence[int]]) -> list[dict[
     grid = np.meshgrid(*(np.array(values, dtype=float) for values in axes.values()), indexing="ij")
     columns = {name: values.ravel() for name, values in zip(axes, grid, strict=True)}
     conditions = SizeSearch(model).conditions
-    vectors = Vectors(model, {model.spelt(name)[0] for name in axes})
+    vectors = ArrayEvaluator(model, {model.spelt(name)[0] for name in axes})
     # For each combination: 1 or 0, or NaN where doubles cannot tell.
     met = np.broadcast_to(vectors.value(tree.both(*conditions), Frame(columns)), count)
     kept = np.flatnonzero(met != 0)

@@ -12,7 +12,7 @@ from flint import arb
 
 from ergodica.numeric.comparison import Quantity
 from ergodica.numeric.floats import right_digits
-from ergodica.numeric.functions.function import Compiled
+from ergodica.numeric.functions.compiled import CompiledMeasures
 from ergodica.numeric.optimize import proof
 from ergodica.numeric.optimize.candidates import at_point
 from ergodica.numeric.optimize.problem import (
@@ -58,7 +58,7 @@ class LocalSearch:
         self.model = model
         self.problem = problem
         self.box = SearchBox(variables)
-        self.compiled = Compiled(model, problem.measures, self.box.names, order=2)
+        self.compiled = CompiledMeasures(model, problem.measures, self.box.names, order=2)
         self.functions = ProblemFunctions(self.compiled, problem, self.box)
         self._judge = OptimumJudge(model, problem, self.functions, self._best_with_fixed)
         self._ranking = Ranking(model, problem)

@@ -163,6 +163,3 @@ class Candidate:
     def note_doubt(self, remark: str) -> None:
         self.status = "not-converged"
         self.remarks.append(remark)
-
-
-Found = Candidate  # moved

@@ -20,7 +20,7 @@ import mpmath
 from flint import arb, arb_mat, fmpq
 
 from ergodica.numeric.floats import right_digits
-from ergodica.numeric.functions.function import Compiled
+from ergodica.numeric.functions.compiled import CompiledMeasures
 from ergodica.numeric.optimize.problem import Certificate
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import run
@@ -33,7 +33,7 @@ _MOST_BITS = 4096  # for a second attempt, in case the formula cancels many digi
 
 
 def certificate(
-    compiled: Compiled, sense: int, point: Sequence[fmpq], places: int
+    compiled: CompiledMeasures, sense: int, point: Sequence[fmpq], places: int
 ) -> Certificate | None:
     """A box around `point` that fixes `places` digits, if the proof goes through on it."""
     for bits in (8 * places + 256, _MOST_BITS):
@@ -51,7 +51,7 @@ def certificate(
 
 
 def holds_optimum(
-    compiled: Compiled, sense: int, centre: Sequence[arb], radii: Sequence[arb]
+    compiled: CompiledMeasures, sense: int, centre: Sequence[arb], radii: Sequence[arb]
 ) -> bool:
     """Whether the box is proved feasible, with one stationary point: a minimum if `sense` is 1.
 
@@ -82,7 +82,7 @@ def holds_optimum(
 
 
 def _outputs(
-    compiled: Compiled, point: Sequence[arb], nodes: dict[Node, object]
+    compiled: CompiledMeasures, point: Sequence[arb], nodes: dict[Node, object]
 ) -> list[arb] | None:
     """None if one has no value or a rate may not be positive. Fills `nodes` with all the parts."""
     given, count = dict(zip(compiled.names, point, strict=True)), len(compiled.outputs)

@@ -17,7 +17,7 @@ import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Generic, TypeAlias
+from typing import Generic, TypeAlias
 
 from flint import fmpq
 
@@ -101,11 +101,6 @@ class ExactNumbers(NumberType[Value]):
 
 
 EXACT = ExactNumbers()
-
-if TYPE_CHECKING:  # moved
-    Arithmetic: TypeAlias = NumberType[AnyNumber]  # moved
-else:  # moved
-    Arithmetic = ExactNumbers  # moved
 
 
 def _if_positive(a: float) -> float:

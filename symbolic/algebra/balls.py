@@ -15,7 +15,7 @@ from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import NumberType, run
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.algebra.elimination import RowsOf, weights
-from ergodica.symbolic.algebra.precision import precision as precision  # moved  # noqa
+from ergodica.symbolic.algebra.precision import precision
 from ergodica.symbolic.algebra.rationals import POLE, Rational
 from ergodica.symbolic.algebra.roots import root_sum
 from ergodica.symbolic.errors import DivisionByZero, UndefinedError, UnsettledError

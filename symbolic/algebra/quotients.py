@@ -183,6 +183,3 @@ class QuotientField(NumberType[Quotient]):
 
     def weights(self, rows: RowsOf[Quotient], root: int) -> dict[int, Quotient]:
         return weights(rows, root, self.constant(1), whole=True)
-
-
-Field = QuotientField  # moved

@@ -198,6 +198,3 @@ class ChainsByRegion:
                     yield region.named(point)
         for region in regions:
             yield from map(region.named, region.samples(2, far=False))
-
-
-Parts = ChainsByRegion  # moved

@@ -173,7 +173,3 @@ def _numbers_of_inequality(statement: Expr) -> list[Expr]:
     if any("==" not in node.value for node in statement.find("cmp")):
         return list(statement.find("num"))
     return []
-
-
-Choice = SizeChoice  # moved
-Chooser = SizeChooser  # moved

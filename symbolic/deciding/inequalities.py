@@ -310,6 +310,3 @@ def _smt(condition: SignCondition) -> str:
     (op,) = (op for op, signs in SIGNS.items() if signs == condition.signs)
     relation = {"==": "=", "!=": "distinct"}.get(op, op)
     return f"({relation} {total} 0)"
-
-
-Condition = SignCondition  # moved

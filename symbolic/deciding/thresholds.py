@@ -17,7 +17,7 @@ from typing import Any, TypeAlias
 import z3
 
 from ergodica.symbolic.language.operators import misplaced_operator
-from ergodica.symbolic.model.evaluate import COMPARISONS
+from ergodica.symbolic.model.values import COMPARISONS
 
 Z3Term: TypeAlias = Any  # an expression of z3, which has no types; or None
 Path: TypeAlias = tuple[Z3Term, ...]

@@ -119,6 +119,3 @@ def one_sign(poly: Poly, positive: Collection[int]) -> int:
         if all(map(any, powers)) or any(power % 2 for own in powers for power in own):
             return 0
     return signs.pop()
-
-
-from ergodica.symbolic.algebra.substitution import powers_of as powers_of  # moved  # noqa

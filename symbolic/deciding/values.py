@@ -201,6 +201,3 @@ class RegionNumbers(NumberType[Quotient]):
             self.require_nonzero(start + self.constant(k))
             result /= start + self.constant(k)
         return result
-
-
-Values = RegionNumbers  # moved

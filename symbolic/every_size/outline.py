@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from ergodica.symbolic.every_size.derive.cover import general_solution
+from ergodica.symbolic.every_size.derive.search import general_solution
 from ergodica.symbolic.every_size.equations import general_equations
 from ergodica.symbolic.every_size.measures import as_sums, normalization
 from ergodica.symbolic.every_size.system.samples import check_states, small_samples
@@ -22,8 +22,7 @@ from ergodica.symbolic.every_size.terms.context import BeyondMethod
 from ergodica.symbolic.fixed_size.chain_equations import net_inflow
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers.text import to_text
-from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model.checked import Definition
+from ergodica.symbolic.language.tree import Definition, Expr
 from ergodica.symbolic.model.model import Model
 from ergodica.symbolic.model.points import point_text
 
@@ -54,7 +53,7 @@ def _defining(name: str, definition: Definition) -> Expr:
 
 def _definitions_used(model: Model, system: System, exprs: Sequence[Expr]) -> tuple[Expr, ...]:
     """The model's definitions that `exprs` mention, except the functions that are left unknown."""
-    used = set().union(*map(tree.free_names, exprs)) - system.theory.opaque
+    used = set().union(*map(tree.free_names, exprs)) - system.abstract
     return tuple(_defining(name, d) for name, d in model.define.items() if name in used)
 
 

@@ -9,7 +9,7 @@ from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain, State
 from ergodica.symbolic.markov.classes import reverse
-from ergodica.symbolic.markov.long_run import Solver
+from ergodica.symbolic.markov.solver import ChainSolver
 
 
 def probability(state: State) -> Expr:
@@ -22,7 +22,7 @@ class RateTrees:
     def __init__(self, chain: Chain) -> None:
         field = QuotientField(chain.rates, chain.model.symbols)
         self._writer = QuotientWriter(field)
-        self._rows = Solver(chain, field, field.symbol).rows
+        self._rows = ChainSolver(chain, field, field.symbol).rows
 
     def between(self, source: int, target: int) -> Expr:
         return self._writer.expanded(self._rows[source][target])
@@ -44,6 +44,3 @@ def flows(chain: Chain) -> list[tuple[State, Expr, Expr]]:
         ]
         found.append((states[k], outflow, tree.add(*inflow)))
     return found
-
-
-Rates = RateTrees  # moved

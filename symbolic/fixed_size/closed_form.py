@@ -26,7 +26,8 @@ from ergodica.symbolic.language.printers.latex import to_latex
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain
-from ergodica.symbolic.markov.long_run import LongRun, Solver
+from ergodica.symbolic.markov.long_run import LongRun
+from ergodica.symbolic.markov.solver import ChainSolver
 
 if TYPE_CHECKING:
     import sympy
@@ -145,7 +146,7 @@ class ClosedForms:
         self,
         chain: Chain,
         measures: Sequence[ExactOutcome],
-        solver: Callable[..., Solver] = LongRun,
+        solver: Callable[..., ChainSolver] = LongRun,
     ) -> None:
         self.chain = chain
         self._measures = measures
@@ -153,7 +154,7 @@ class ClosedForms:
         self.circuits = solver(chain)
 
     @cached_property
-    def _lowest(self) -> tuple[QuotientWriter, Solver]:
+    def _lowest(self) -> tuple[QuotientWriter, ChainSolver]:
         extra = [circuit.symbol(name) for name in self.circuits.variables]
         field = QuotientField(
             [*self.chain.rates, *self._measures, *extra], self.chain.model.symbols

@@ -17,7 +17,7 @@ from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.markov.classes import reachable
 from ergodica.symbolic.markov.long_run import RESTART, LongRun
-from ergodica.symbolic.markov.measures import TIMED, Query
+from ergodica.symbolic.markov.queries import TIMED, ChainQuery
 from ergodica.symbolic.model.model import Model
 
 _NONLINEAR = 2
@@ -81,9 +81,9 @@ class Laplace(LongRun):
             )
         return self._killed[stopped]
 
-    def answer(self, query: Query) -> AnyNumber:
+    def answer(self, query: ChainQuery) -> AnyNumber:
         if query.kind not in TIMED:
             return super().answer(query)
         weights = self._weights(query.target | query.barred)
-        transform = self.dot(query.payoff, weights) / weights[RESTART]
+        transform = self.dot(query.rewards, weights) / weights[RESTART]
         return transform if query.kind == "total" else self._s * transform

@@ -21,7 +21,7 @@ from ergodica.symbolic.fixed_size.shared_parts import assignments
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain
-from ergodica.symbolic.markov.measures import queries_in
+from ergodica.symbolic.markov.queries import queries_in
 from ergodica.symbolic.model.model import Model
 
 

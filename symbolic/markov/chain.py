@@ -20,8 +20,11 @@ from ergodica.symbolic.errors import ErgodicaError, InputError, Place, SymbolErr
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr, free_names
 from ergodica.symbolic.markov.classes import closed_classes
-from ergodica.symbolic.model.evaluate import Env, Evaluator, known_truth
-from ergodica.symbolic.model.model import Model, Rule
+from ergodica.symbolic.model.closures import Env
+from ergodica.symbolic.model.evaluate import Evaluator
+from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.parts import Rule
+from ergodica.symbolic.model.values import known_truth
 
 State = tuple[int, ...]
 Move = tuple[int, int, Value]

@@ -26,7 +26,6 @@ from ergodica.symbolic.errors import UndefinedError
 from ergodica.symbolic.markov.classes import reachable, reverse
 from ergodica.symbolic.markov.queries import ChainQuery
 from ergodica.symbolic.markov.solver import ChainSolver
-from ergodica.symbolic.markov.solver import ChainSolver as Solver  # moved  # noqa
 
 RESTART = -1
 

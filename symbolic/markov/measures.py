@@ -18,13 +18,11 @@ from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov import questions
 from ergodica.symbolic.markov.chain import Chain
-from ergodica.symbolic.markov.queries import TIMED as TIMED  # moved
-from ergodica.symbolic.markov.queries import ChainQuery as Query  # moved  # noqa
-from ergodica.symbolic.markov.queries import Kind
-from ergodica.symbolic.markov.queries import Query as _Query
-from ergodica.symbolic.markov.queries import queries_in as queries_in  # moved
+from ergodica.symbolic.markov.queries import Kind, Query
 from ergodica.symbolic.markov.questions import Combination, Holds, IsState, Question, RateOf, Reward
-from ergodica.symbolic.model.evaluate import Env, Evaluator, compiled, known_integer, truth
+from ergodica.symbolic.model.closures import Env, compiled
+from ergodica.symbolic.model.evaluate import Evaluator
+from ergodica.symbolic.model.values import known_integer, truth
 
 _AT_TIME = "at time"  # no name of the language, so that it meets none of a model's
 _NOWHERE: frozenset[int] = frozenset()
@@ -58,7 +56,7 @@ def _leaf(
 ) -> Value:
     if kind in ("mean", "total") and not rewards:
         return 0
-    return Node("query", (), _Query(kind, rewards, target, barred))
+    return Node("query", (), Query(kind, rewards, target, barred))
 
 
 class Measures:

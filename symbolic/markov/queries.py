@@ -41,10 +41,6 @@ class Query(Generic[Rewards, States]):
     target: States
     barred: States
 
-    @property
-    def payoff(self) -> Rewards:  # moved
-        return self.rewards
-
 
 # About a `Chain`: states are their numbers, and a state that is not listed has no reward.
 ChainQuery: TypeAlias = Query[Mapping[int, Rational], frozenset[int]]

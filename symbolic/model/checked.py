@@ -18,8 +18,6 @@ from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.names import canonical, is_name
 from ergodica.symbolic.language.parser import parse
 from ergodica.symbolic.language.tree import Definition, Expr
-from ergodica.symbolic.language.tree import Definition as Definition  # moved  # noqa
-from ergodica.symbolic.model.parts import Frozen as Frozen  # moved  # noqa
 from ergodica.symbolic.model.parts import Setting
 
 # A value from a file or from a caller, of any type until it has been checked.

@@ -23,15 +23,9 @@ from ergodica.symbolic.algebra.circuit import Value
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model.closures import Env, Meaning, compiled
-from ergodica.symbolic.model.closures import Env as Env  # moved  # noqa
-from ergodica.symbolic.model.closures import compiled as compiled  # moved  # noqa
 from ergodica.symbolic.model.parts import Frozen, Setting, Size
 from ergodica.symbolic.model.scope import Scope, UnsetError, Use
-from ergodica.symbolic.model.values import COMPARISONS as COMPARISONS  # moved  # noqa
 from ergodica.symbolic.model.values import bounded, known_integer, known_truth
-from ergodica.symbolic.model.values import known_integer as known_integer  # moved  # noqa
-from ergodica.symbolic.model.values import known_truth as known_truth  # moved  # noqa
-from ergodica.symbolic.model.values import truth as truth  # moved  # noqa
 
 # Among the local names, this key holds the state itself, which is all that a definition inherits.
 STATE = "@"

@@ -26,9 +26,6 @@ from ergodica.symbolic.model import checked
 from ergodica.symbolic.model.checked import Raw
 from ergodica.symbolic.model.evaluate import Evaluator
 from ergodica.symbolic.model.parts import Frozen, ModelParts, entries
-from ergodica.symbolic.model.parts import Rule as Rule  # moved  # noqa
-from ergodica.symbolic.model.parts import Setting as Setting  # moved  # noqa
-from ergodica.symbolic.model.parts import Variable as Variable  # moved  # noqa
 from ergodica.symbolic.model.scope import Scope, UnsetError
 from ergodica.symbolic.model.statement import rules_latex
 from ergodica.symbolic.model.tables import read_rule, read_size, read_variables

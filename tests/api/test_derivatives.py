@@ -65,11 +65,11 @@ def test_gradients_match_finite_differences_on_random_chains(chain):
 
 
 def test_derivatives_cost_a_small_multiple_of_the_value():
-    from ergodica.numeric.functions.function import Compiled
+    from ergodica.numeric.functions.compiled import CompiledMeasures
 
     model = eg.load("wu2014")
     value, gradient = (
-        Compiled(model, [model.measures["cost"]], model.symbols, k).program.operations
+        CompiledMeasures(model, [model.measures["cost"]], model.symbols, k).program.operations
         for k in (0, 1)
     )
     assert gradient < 5 * value

@@ -133,14 +133,14 @@ def test_the_witnesses_catch_a_prover_that_takes_a_shortcut(paper, monkeypatch):
 
 def test_a_proof_is_tried_at_its_own_witnesses(paper, monkeypatch):
     """A prover that calls everything equal still splits at K = 41, where the chain differs."""
-    from ergodica.symbolic.deciding.choosing import Chooser
+    from ergodica.symbolic.deciding.choosing import SizeChooser
     from ergodica.symbolic.every_size.prove.distribution import Distribution
 
     def credulous(self, algebra, statement, env):
         return bool([algebra.value(side, env) for side in statement.args])
 
     monkeypatch.setattr(Distribution, "holds", credulous)
-    monkeypatch.setattr(Chooser, "choose", lambda self, *_: (self._of_the_model, False))
+    monkeypatch.setattr(SizeChooser, "choose", lambda self, *_: (self._of_the_model, False))
     claim = read_paper(paper(queue(), {"formula": "L == L + (K == 41)"})).claims[0]
     assert refuted_at(check_claim(claim, 60))["K"] == 41
 

@@ -25,10 +25,14 @@ from typer.main import get_command
 from typer.testing import CliRunner
 
 import ergodica as eg
-from ergodica.audit.claims import check_claim
 from ergodica.cli.commands import app
 from ergodica.files.claims import read_paper
 from ergodica.reports.figures import read_figures
+
+try:
+    from ergodica.audit.kinds import check_claim
+except ImportError:  # where the first two releases have it
+    from ergodica.audit.claims import check_claim
 
 # Files
 

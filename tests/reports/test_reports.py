@@ -19,8 +19,7 @@ import pytest
 
 import ergodica as eg
 from ergodica.audit.papers import PaperAudit
-from ergodica.audit.repairs import Repair
-from ergodica.audit.verdicts import Finding, Marked, Outcome
+from ergodica.audit.verdicts import Finding, Marked, Outcome, Repair
 from ergodica.files.claims import read_paper
 from ergodica.files.models import bundled, load
 from ergodica.reports import diagram, marks, writing

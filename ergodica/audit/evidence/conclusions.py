@@ -18,7 +18,7 @@ from ergodica.audit.evidence.proofs import ProofAttempt
 from ergodica.audit.evidence.trials import PLACES, Origin
 from ergodica.audit.number_texts import counted
 from ergodica.audit.verdicts import Outcome, inputs_json
-from ergodica.symbolic.deciding.choosing import MANY_STATES, Choice
+from ergodica.symbolic.deciding.choosing import MANY_STATES, SizeChoice
 from ergodica.symbolic.deciding.sizes import Sizes, entries_of
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers.text import to_text
@@ -31,7 +31,7 @@ from ergodica.symbolic.model.points import point_text
 class SizeResult:
     """What is known at one choice of sizes: the `tally` in numbers, the `decision` in symbols."""
 
-    choice: Choice
+    choice: SizeChoice
     sized: TrialsAtSizes
     tally: Tally
     decision: Decision

@@ -24,8 +24,8 @@ from ergodica.symbolic.algebra.circuit import Value
 from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.algebra.rationals import to_fraction
 from ergodica.symbolic.deciding import equalities
-from ergodica.symbolic.deciding.chains import Parts, call_text
-from ergodica.symbolic.deciding.choosing import ANY_STATES, Choice, Chooser, mentions
+from ergodica.symbolic.deciding.chains import ChainsByRegion, call_text
+from ergodica.symbolic.deciding.choosing import ANY_STATES, SizeChoice, SizeChooser, mentions
 from ergodica.symbolic.deciding.sizes import Sizes, entries_of
 from ergodica.symbolic.deciding.unknowns import NotDecided
 from ergodica.symbolic.errors import InputError, LimitError, OutOfTime, unknown
@@ -88,13 +88,13 @@ class Premises:
         self.model, self.on_values = equalities.solved(model, of_claim)
         self.conditions = [*self.on_values, *self.on_functions]
         self.signed = sampling.signed_parameters(self.model, self.conditions)
-        self.chooser = Chooser(self.model, self.conditions, self.given, self.abstract)
+        self.chooser = SizeChooser(self.model, self.conditions, self.given, self.abstract)
         # By kind of query and limit on terms: the number of states at which its formula, with the
         # rates as symbols, was too large to expand.
         self.unexpanded_from: dict[tuple[str, int], int] = {}
         self._made: dict[tuple[int, ...], TrialsAtSizes] = {}
 
-    def at(self, choice: Choice) -> TrialsAtSizes:
+    def at(self, choice: SizeChoice) -> TrialsAtSizes:
         """They are made once, and again only if they were too large and more states are allowed."""
         key = entries_of(choice.sizes)
         known, most = self._made.get(key), min(choice.most_states, limits.current().states)
@@ -117,7 +117,9 @@ class TrialsAtSizes:
         sized = premises.model.changed(sizes=Frozen(sizes))
         self._model, self._on_values = equalities.solved(sized, premises.on_values, True)
         self._conditions = [*self._on_values, *premises.on_functions]
-        self.regions = Parts(self._model, self._conditions, premises.abstract, premises.signed)
+        self.regions = ChainsByRegion(
+            self._model, self._conditions, premises.abstract, premises.signed
+        )
         self.problem: InputError | None = None
         self.too_large: LimitError | None = None
         self.trials: list[Trial] = []
@@ -214,11 +216,11 @@ class Trials:
         """Add a trial at one of the sizes, for this claim only."""
         self._added.append(trial)
 
-    def add_sizes(self, choices: Iterable[Choice]) -> list[Trial]:
+    def add_sizes(self, choices: Iterable[SizeChoice]) -> list[Trial]:
         """Returns the trials that are new."""
         known = {entries_of(sized.sizes) for sized in self.each_size() if not sized.too_large}
         new = {entries_of(c.sizes): c for c in choices if entries_of(c.sizes) not in known}
-        self.choices = Choice.in_order([*self.choices, *new.values()])
+        self.choices = SizeChoice.in_order([*self.choices, *new.values()])
         return [trial for choice in new.values() for trial in self.premises.at(choice).trials]
 
 

@@ -28,7 +28,7 @@ from ergodica.audit.evidence.criterion import Criterion, Tally
 from ergodica.audit.evidence.premises import Trials
 from ergodica.audit.evidence.proofs import ProofAttempt
 from ergodica.audit.verdicts import Outcome
-from ergodica.symbolic.deciding.choosing import MANY_STATES, Choice
+from ergodica.symbolic.deciding.choosing import MANY_STATES, SizeChoice
 from ergodica.symbolic.deciding.sizes import entries_of
 from ergodica.symbolic.errors import OutOfTime
 from ergodica.symbolic.language import tree
@@ -80,7 +80,7 @@ class _Stages:
         # A claim with no instance at all would have an empty proof.
         if prove is not None and (criterion.has_instances or self._evidence().doubt()):
             attempt = prove()
-            witnesses = [Choice(sizes, MANY_STATES) for sizes in attempt.witnesses]
+            witnesses = [SizeChoice(sizes, MANY_STATES) for sizes in attempt.witnesses]
             if any(map(criterion.fails, trials.add_sizes(witnesses))):
                 return None
             not_proved = attempt.failure or self._unmet_provisos(attempt)

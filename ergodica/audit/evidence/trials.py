@@ -21,10 +21,10 @@ from ergodica.symbolic.algebra.balls import BALLS, UNKNOWN
 from ergodica.symbolic.algebra.circuit import Node
 from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.deciding.chains import RegionChain
-from ergodica.symbolic.deciding.inequalities import SIGNS, Condition
+from ergodica.symbolic.deciding.inequalities import SIGNS, SignCondition
 from ergodica.symbolic.deciding.regions import Region
 from ergodica.symbolic.deciding.unknowns import NotDecided
-from ergodica.symbolic.deciding.values import Values
+from ergodica.symbolic.deciding.values import RegionNumbers
 from ergodica.symbolic.errors import UndefinedError, UnsettledError
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain
@@ -150,8 +150,8 @@ class RegionTrial:
     ) -> None:
         self.chain = chain
         self.region = region
-        self.values = Values(region, answer)
-        self.against: list[Condition] = []  # under which the failed comparisons are false
+        self.values = RegionNumbers(region, answer)
+        self.against: list[SignCondition] = []  # under which the failed comparisons are false
         chain.judge_by(self.values)
 
     @cached_property
@@ -168,7 +168,7 @@ class RegionTrial:
         return self.value(comparison.args[0], env), self.value(comparison.args[1], env)
 
     @property
-    def defined(self) -> list[Condition]:
+    def defined(self) -> list[SignCondition]:
         """The conditions under which nothing evaluated so far divides by zero."""
         return [*self.values.divisors, *self.chain.values.divisors]
 

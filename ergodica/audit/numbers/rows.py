@@ -14,8 +14,8 @@ from functools import cache, partial
 
 from ergodica.audit.numbers.printed import PrintedNumber, read_printed
 from ergodica.audit.verdicts import Inputs
-from ergodica.files.cells import heads_remarks
 from ergodica.files.cells.missing import is_missing, refuse_missing
+from ergodica.files.cells.rows import heads_remarks
 from ergodica.files.claims import Claim
 from ergodica.files.notices import warn
 from ergodica.files.printed_tables import PrintedTable, read_table

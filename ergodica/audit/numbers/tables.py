@@ -14,14 +14,13 @@ from ergodica.audit.numbers.rows import Row, rows_of, table_of
 from ergodica.audit.verdicts import Finding, Marked, Outcome, worst
 from ergodica.files.claims import Claim
 from ergodica.files.printed_tables import PrintedTable
-from ergodica.numeric.solvers.settled import of_model
+from ergodica.numeric.solvers.request import Request
+from ergodica.numeric.solvers.solving import solve
 from ergodica.symbolic import progress
 from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.algebra.rationals import from_fraction
 from ergodica.symbolic.errors import InputError, LimitError
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.markov.chain import Chain
-from ergodica.symbolic.markov.measures import Measures
 
 _NARROW = 1000  # an enclosure serves only if it is narrower than this part of a printed unit
 
@@ -36,15 +35,12 @@ def _is_clear(cell: PrintedNumber, value: AnyNumber) -> bool:
 
 def _at_time(row: Row, measures: list[Expr], moment: Fraction, digits: int) -> list[AnyNumber]:
     """Doubles serve, unless a printed value claims more or lies near a rounding boundary."""
-    from ergodica.numeric.solvers.time.transient import Transient
-
-    chain = Chain(row.model)
-    transient = Transient(chain, [*map(Measures(chain).value, measures)], [from_fraction(moment)])
-    (values,) = transient.doubles()
-    for (_, cell), value in zip(row.cells.values(), values, strict=True):
-        if not _is_clear(cell, value):
-            return transient.settled(digits)[0]
-    return values
+    request = Request(row.model, measures, times=[from_fraction(moment)])
+    values = [value for (value,) in solve(request).values]
+    cells = [cell for _, cell in row.cells.values()]
+    if all(map(_is_clear, cells, values)):
+        return values
+    return [value for (value,) in solve(replace(request, digits=digits)).values]
 
 
 def true_values(row: Row) -> list[Real]:
@@ -53,7 +49,7 @@ def true_values(row: Row) -> list[Real]:
     measures = [expr for expr, _ in row.cells.values()]
     try:
         if (moment := row.inputs.get(row.model.scope.time)) is None:
-            values = of_model(row.model, measures, digits)
+            values = solve(Request(row.model, measures, digits=digits)).values
         else:
             values = _at_time(row, measures, moment, digits)
     except (InputError, LimitError) as error:

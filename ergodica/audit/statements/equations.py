@@ -36,7 +36,7 @@ from ergodica.files.claims import Claim
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, run
 from ergodica.symbolic.algebra.quotients import QuotientField
 from ergodica.symbolic.errors import ErgodicaError
-from ergodica.symbolic.fixed_size.balance import Rates, probability
+from ergodica.symbolic.fixed_size.balance import RateTrees, probability
 from ergodica.symbolic.fixed_size.closed_form import in_field
 from ergodica.symbolic.fixed_size.polynomials import QuotientWriter
 from ergodica.symbolic.language import tree
@@ -207,7 +207,7 @@ def _as_formulas(
     try:
         model = printed.claim.given()[0].changed(sizes=found.trial.chain.model.sizes)
         chain = symbolic_chain(model)
-        rates, own = Rates(chain), chain.index[found.state]
+        rates, own = RateTrees(chain), chain.index[found.state]
         if other == found.state:
             derived = rates.out_of(own)
         elif other in derived_coefficients(found.trial, found.state):

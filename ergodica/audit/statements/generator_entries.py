@@ -14,7 +14,7 @@ from ergodica.audit.statements.reading import state_of
 from ergodica.files.claims import Claim
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.errors import InputError
-from ergodica.symbolic.fixed_size.balance import Rates
+from ergodica.symbolic.fixed_size.balance import RateTrees
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain, State, symbolic_chain
@@ -75,7 +75,7 @@ class GeneratorEntry(Subject):
 def derived_rate(model: Model, source: State, target: State) -> Expr:
     """An entry of the generator at the model's sizes, as a formula in its parameters."""
     chain = symbolic_chain(model)
-    rates, row, column = Rates(chain), chain.index[source], chain.index.get(target, -1)
+    rates, row, column = RateTrees(chain), chain.index[source], chain.index.get(target, -1)
     if source == target:
         return tree.neg(rates.out_of(row))
     return rates.between(row, column) if column in chain.rows[row] else tree.ZERO

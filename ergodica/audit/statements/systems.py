@@ -26,7 +26,7 @@ from ergodica.audit.statements.printed_equations import (
 )
 from ergodica.audit.verdicts import Finding, Outcome
 from ergodica.files.claims import Claim
-from ergodica.numeric.chains.vectors import double
+from ergodica.numeric.chains.arithmetic import as_double
 from ergodica.running.inputs import flat
 from ergodica.symbolic.errors import unknown
 from ergodica.symbolic.fixed_size.balance import probability
@@ -64,7 +64,7 @@ def _total_at_time_one(instances: _Instances, start: State) -> str:
     states = [instance.state for instance in instances]
     if len(set(states)) < len(states) or start not in states or len(states) > _DENSE:
         return ""
-    matrix = np.array([[double(x.coefficients.get(s, 0)) for s in states] for x in instances])
+    matrix = np.array([[as_double(x.coefficients.get(s, 0)) for s in states] for x in instances])
     total = linalg.expm(matrix)[:, states.index(start)].sum()
     return f"; by these equations the probabilities sum to {total:.3g} at t = 1"
 

@@ -3,5 +3,3 @@
 rows.py cuts the text into rows of cells, which stay text, so that every digit is kept. numbers.py
 tells how a cell writes its number, and missing.py whether it only marks that there is none.
 """
-
-from ergodica.files.cells.rows import heads_remarks as heads_remarks  # moved

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ergodica.numeric.functions.function import Compiled
+from ergodica.numeric.functions.compiled import CompiledMeasures
 from ergodica.numeric.optimize.problem import Problem
 from ergodica.numeric.optimize.search.lagrangian import ArrayJets, minimise
 from ergodica.numeric.optimize.space.box import SearchBox
@@ -24,7 +24,7 @@ _SCANNED = 500  # points, which in one call cost little more than one
 class SearchInDoubles:
     """`compiled` has the problem's measures to second order. The search keeps to the usual box."""
 
-    def __init__(self, compiled: Compiled, problem: Problem, box: SearchBox) -> None:
+    def __init__(self, compiled: CompiledMeasures, problem: Problem, box: SearchBox) -> None:
         self._compiled = compiled
         self._sense = problem.sense
         self._box = box

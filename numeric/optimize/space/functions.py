@@ -18,7 +18,7 @@ from dataclasses import dataclass
 
 from flint import arb, fmpq, nmod
 
-from ergodica.numeric.functions.function import Compiled
+from ergodica.numeric.functions.compiled import CompiledMeasures
 from ergodica.numeric.optimize.problem import Problem, Relation
 from ergodica.numeric.optimize.space.box import SearchBox
 from ergodica.numeric.optimize.space.vectors import Point, Vector
@@ -57,7 +57,7 @@ class ProblemFunctions:
     `constraints` has the problem's own by their rows, and `rates` the rows that are rates.
     """
 
-    def __init__(self, compiled: Compiled, problem: Problem, box: SearchBox) -> None:
+    def __init__(self, compiled: CompiledMeasures, problem: Problem, box: SearchBox) -> None:
         self.box = box
         self.sense = problem.sense
         n = len(box.names)
@@ -175,7 +175,9 @@ class ProblemFunctions:
         return x if all(self.is_zero(row, x) for row in rows) else None
 
 
-def _needs_of_model(compiled: Compiled, positive: Collection[str]) -> tuple[list[Node], list[Node]]:
+def _needs_of_model(
+    compiled: CompiledMeasures, positive: Collection[str]
+) -> tuple[list[Node], list[Node]]:
     """The rates and the assumptions that may fail, though the `positive` variables are so."""
 
     def sure(guards: Sequence[Node]) -> bool:

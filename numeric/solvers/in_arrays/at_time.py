@@ -10,7 +10,7 @@ from flint import arb
 from ergodica.numeric.chains import graphs
 from ergodica.numeric.chains.arithmetic import PAIRS
 from ergodica.numeric.chains.measures import ArrayQuery
-from ergodica.numeric.chains.shapes import Mask, SparseMatrix
+from ergodica.numeric.floats.arrays import Mask, SparseMatrix
 from ergodica.numeric.solvers.request import TimeMethod
 from ergodica.numeric.solvers.time.propagator import Moment, Propagator
 from ergodica.symbolic.markov.queries import TIMED, Declined

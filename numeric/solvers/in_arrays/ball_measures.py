@@ -20,7 +20,7 @@ from ergodica.numeric.chains.array_chains import ArrayChains
 from ergodica.numeric.chains.bounded import Bounded
 from ergodica.numeric.chains.evaluator import MOST_TERMS, ArrayEvaluator
 from ergodica.numeric.chains.measures import ArrayMeasures, ArrayQuery
-from ergodica.numeric.chains.shapes import Mask
+from ergodica.numeric.floats.arrays import Mask
 from ergodica.numeric.floats.right_digits import Outcome
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import EXACT, ExactOutcome, Infinite, run
@@ -34,7 +34,8 @@ from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov import questions
 from ergodica.symbolic.markov.queries import Declined, Kind, Solver
 from ergodica.symbolic.markov.questions import Question
-from ergodica.symbolic.model.evaluate import Env, Evaluator, compiled
+from ergodica.symbolic.model.closures import Env, compiled
+from ergodica.symbolic.model.evaluate import Evaluator
 
 _BITS = 192  # well beyond the 106 of a pair, so that the circuit adds no error of its own
 

@@ -19,7 +19,7 @@ from ergodica.numeric.chains.arithmetic import DOUBLES, UNKNOWN, ArrayNumber
 from ergodica.numeric.chains.array_chains import ArrayChains, Edges
 from ergodica.numeric.chains.bounded import Bounded
 from ergodica.numeric.chains.measures import ArrayMeasures, ArrayQuery
-from ergodica.numeric.chains.shapes import Entries, Floats, Indices
+from ergodica.numeric.floats.arrays import Entries, Floats, Indices
 from ergodica.numeric.floats.right_digits import UNDERFLOWING
 from ergodica.numeric.floats.rounding import DOUBLE, TOLERANCE
 from ergodica.symbolic.language.tree import Expr

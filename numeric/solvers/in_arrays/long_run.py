@@ -24,7 +24,7 @@ from ergodica.numeric.chains.arithmetic import FIRST_DIGIT, PAIRS
 from ergodica.numeric.chains.array_chains import Edges
 from ergodica.numeric.chains.bounded import Bounded
 from ergodica.numeric.chains.measures import ArrayQuery
-from ergodica.numeric.chains.shapes import Indices, Mask, SparseMatrix
+from ergodica.numeric.floats.arrays import Indices, Mask, SparseMatrix
 from ergodica.numeric.solvers import choice
 from ergodica.numeric.solvers.linear import factored, occupancy
 from ergodica.numeric.solvers.linear.occupancy import LEAK, Eliminated, Refined

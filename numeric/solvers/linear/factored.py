@@ -20,7 +20,7 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from ergodica.numeric.chains.graphs import narrowest_band
-from ergodica.numeric.chains.shapes import Floats, Indices, SparseMatrix
+from ergodica.numeric.floats.arrays import Floats, Indices, SparseMatrix
 from ergodica.numeric.solvers import choice
 from ergodica.numeric.solvers.linear import kernels
 from ergodica.numeric.solvers.request import DESCRIPTIONS, LinearMethod

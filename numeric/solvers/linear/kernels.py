@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from ergodica.numeric.chains.shapes import Floats, Indices
+from ergodica.numeric.floats.arrays import Floats, Indices
 from ergodica.numeric.floats.compiling import compiled
 
 _SMALLEST_PIVOT = 1e-280  # below it, digits are lost to underflow

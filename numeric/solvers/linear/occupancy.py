@@ -21,8 +21,8 @@ from scipy import sparse
 
 from ergodica.numeric.chains.array_chains import Edges
 from ergodica.numeric.chains.graphs import Band
-from ergodica.numeric.chains.shapes import Floats, SparseMatrix
 from ergodica.numeric.floats import pairs
+from ergodica.numeric.floats.arrays import Floats, SparseMatrix
 from ergodica.numeric.solvers.linear import pair_kernels
 from ergodica.numeric.solvers.linear.factored import Factored, Unconverged
 from ergodica.numeric.solvers.linear.weights import MARGIN, Weights

@@ -10,8 +10,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ergodica.numeric.chains.shapes import Floats, Indices
 from ergodica.numeric.floats import pairs
+from ergodica.numeric.floats.arrays import Floats, Indices
 from ergodica.numeric.floats.compiling import compiled, helper
 
 Weight = tuple[float, float, float]

@@ -16,8 +16,8 @@ from flint import arb
 
 from ergodica.numeric.chains.array_chains import Edges
 from ergodica.numeric.chains.bounded import Bounded
-from ergodica.numeric.chains.shapes import Entries, Floats, Indices, Mask, taken
 from ergodica.numeric.floats import pairs
+from ergodica.numeric.floats.arrays import Entries, Floats, Indices, Mask, taken
 from ergodica.numeric.solvers.linear import pair_kernels
 from ergodica.symbolic.algebra.precision import precision
 

@@ -27,7 +27,7 @@ import numpy as np
 from scipy import sparse
 
 from ergodica.numeric.chains.graphs import narrowest_band
-from ergodica.numeric.chains.shapes import Entries, Floats, SparseMatrix
+from ergodica.numeric.floats.arrays import Entries, Floats, SparseMatrix
 from ergodica.numeric.solvers import choice
 from ergodica.numeric.solvers.request import TimeMethod
 from ergodica.symbolic import progress

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from ergodica.numeric.chains.arithmetic import as_double
 from ergodica.numeric.chains.graphs import reached
-from ergodica.numeric.chains.shapes import Floats, SparseMatrix
+from ergodica.numeric.floats.arrays import Floats, SparseMatrix
 from ergodica.symbolic.algebra.arithmetic import ExactOutcome, Special, run
 from ergodica.symbolic.algebra.balls import BALLS
 from ergodica.symbolic.algebra.rationals import Rational

@@ -77,10 +77,6 @@ class SymbolicSizes:
         self.assumed = counts.also(*self.conditions(assumptions, counts))
         self._find_aliases()
 
-    @property
-    def theory(self) -> Meanings:  # moved
-        return self.meanings
-
     def _declare(
         self, name: str, value: int | tuple[int, ...]
     ) -> LinearForm | tuple[LinearForm, ...]:

@@ -112,9 +112,6 @@ class TermAlgebra(ABC):
         """The normal form of `expr` as a rational function, even if it is linear."""
         return self.quotient(self.value(expr, env))
 
-    def term(self, value: Quotient) -> Term:  # moved
-        return Term(value)
-
     def scaled_linear(self, value: Value) -> tuple[LinearForm, int] | None:
         """A linear form and a positive integer whose ratio is `value`, if there are such."""
         if isinstance(value, LinearForm):
@@ -270,6 +267,3 @@ class TermAlgebra(ABC):
                     positive = combine(sign == Sign.POSITIVE for sign in deeper)
                 return Sign.POSITIVE if positive else Sign.NONNEGATIVE
         unknown_operator(term.made_by)
-
-
-Algebra = TermAlgebra  # moved

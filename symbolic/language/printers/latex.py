@@ -19,7 +19,6 @@ from ergodica.symbolic.language.printers.breaking import (
     range_parts,
 )
 from ergodica.symbolic.language.printers.latex_text import escape
-from ergodica.symbolic.language.printers.latex_text import escape as escape  # moved  # noqa
 from ergodica.symbolic.language.printers.notation import GREEK_LETTERS, Markup, Notation
 from ergodica.symbolic.language.tree import Expr
 

@@ -44,10 +44,10 @@ def test_digits_and_certificate():
 def test_the_interval_test_fails_off_the_optimum_and_at_a_maximum():
     from flint import arb
 
-    from ergodica.numeric.functions.function import Compiled
+    from ergodica.numeric.functions.compiled import CompiledMeasures
     from ergodica.numeric.optimize.proof import holds_optimum
 
-    compiled = Compiled(MACHINE.set(c=9), [MACHINE.measures["cost"]], ["mu"], 2)
+    compiled = CompiledMeasures(MACHINE.set(c=9), [MACHINE.measures["cost"]], ["mu"], 2)
     assert holds_optimum(compiled, 1, [arb(2)], [arb(1e-6)])
     assert not holds_optimum(compiled, 1, [arb(2.00001)], [arb(1e-6)])
     assert not holds_optimum(compiled, -1, [arb(2)], [arb(1e-6)])

@@ -12,7 +12,8 @@ from support.chains import birth_death, from_moves
 
 import ergodica as eg
 from ergodica.numeric.floats import right_digits
-from ergodica.numeric.functions import function
+from ergodica.numeric.functions import compiled
+from ergodica.numeric.functions.compiled import CompiledMeasures
 from ergodica.numeric.grid import Grid
 from ergodica.numeric.solvers import choice
 from ergodica.numeric.solvers.in_arrays import batch
@@ -151,7 +152,7 @@ def test_native_code_hands_on_the_points_that_cancel():
 
 
 def test_nothing_is_computed_twice_where_nothing_cancels(monkeypatch):
-    monkeypatch.delattr(function.Compiled, "_again")
+    monkeypatch.delattr(CompiledMeasures, "_again")
     rates = np.geomspace(1e-3, 1e3, 500)
     assert np.isfinite(eg.lambdify("wu2014", "cost", over="mu")(rates)).all()
     balanced = eg.lambdify(birth_death(9), "throughput(up) - throughput(down)", over="mu")
@@ -310,7 +311,7 @@ def test_random_stiff_chains_on_every_route(seed, text, monkeypatch):
     exact = [eg.solve(model.set(point), text, digits=25)[text] for point in points]
     expected, asked = np.array(exact, dtype=float), [parse(text)]
     for pairs_from in (0, math.inf):
-        monkeypatch.setattr(function, "_PAIRS_FROM", pairs_from)
+        monkeypatch.setattr(compiled, "_PAIRS_FROM", pairs_from)
         by_formula = Grid(model, asked, ["a", "p"], per_size=1000)(points)[:, 0]
         assert_allclose(by_formula, expected, rtol=1e-11, atol=0)
     together = batch.evaluate(model, asked, points)[:, 0]

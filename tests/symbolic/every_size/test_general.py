@@ -300,7 +300,7 @@ def test_a_general_function_uses_the_formulas(name, measure, size, monkeypatch):
     expected = [
         eg.solve(load(name).set({size: k, "lambda": 0.9}), measure)[measure] for k in (7, 2000)
     ]
-    monkeypatch.setattr("ergodica.numeric.functions.general_function.of_model", None)
+    monkeypatch.setattr("ergodica.numeric.functions.general_function.solve", None)
     function = eg.lambdify(general(name), measure, over=[size, "lambda"])
     assert_allclose(function([7, 2000], 0.9), expected, rtol=1e-14, atol=0)
 
