@@ -11,7 +11,7 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Indices: TypeAlias = NDArray[np.integer[Any]]  # the numbers of some states, or of groups of them
 Mask: TypeAlias = NDArray[np.bool_]  # a set of states: true for each one that is in it
 
-# An array with an entry for each state, move or point, or one number that stands for all the entries.
+# An array with an entry for each state, move or point, or one number that stands for them all.
 # NumPy broadcasts the two alike, but its types cannot say so.
 Entries: TypeAlias = Any
 

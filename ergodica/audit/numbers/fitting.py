@@ -15,20 +15,20 @@ from fractions import Fraction
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ergodica.audit.number_texts import Real, significant
 from ergodica.audit.numbers.printed import PrintedNumber
 from ergodica.audit.numbers.rows import Row
 from ergodica.audit.numbers.tables import true_values
 from ergodica.audit.verdicts import Inputs
+from ergodica.numeric.floats.arrays import Floats
 from ergodica.numeric.grid import Grid
 from ergodica.running.ranges import Range, assumptions_on
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.model import sampling
 from ergodica.symbolic.model.model import Model
 
-Array = NDArray[np.float64]
+Array = Floats
 Guess: TypeAlias = Inputs  # a value for each missing input
 
 NO_FIT = 1e40  # the error of a cell that has no value; least squares takes its sixth power
