@@ -33,7 +33,7 @@ from ergodica.symbolic.errors import ErgodicaError
 from ergodica.symbolic.every_size.outline import DistributionOutline, EquationsOutline
 from ergodica.symbolic.every_size.system.solution import Step
 
-_DIAGRAM = "svg"
+_DIAGRAM = "diagram.svg"
 
 
 def _title(heading: Step) -> Paragraph:

@@ -24,7 +24,7 @@ from ergodica.files.claims import read_paper
 from ergodica.files.models import bundled, load
 from ergodica.reports import diagram, marks, writing
 from ergodica.reports.figures import read_figures
-from ergodica.reports.pages import page_text
+from ergodica.reports.pages import draw_pictures, page_text
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.language.parser import parse
 from ergodica.symbolic.language.printers.breaking import LinePiece, pieces
@@ -220,6 +220,12 @@ def test_a_page_is_the_same_each_time(audits):
     assert text == page_text(audits[0])
     for part in ("## Balance equations", "## The stationary distribution", "## Errata", "$$"):
         assert part in text
+
+
+def test_a_page_shows_the_diagram_that_is_drawn_beside_it(audits, folder):
+    draw_pictures(audits[0].paper)
+    assert (folder / "diagram.svg").read_text("utf-8").startswith("<svg")
+    assert "![Transition diagram](diagram.svg)" in page_text(audits[0])
 
 
 @pytest.mark.parametrize("name", bundled())
