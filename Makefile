@@ -15,6 +15,7 @@ lint: $(VENV)/.installed-dev view
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	cd build/view && $(abspath $(BIN))/lint-imports ../../.importlinter --no-cache --no-logo
+	cd build/view && $(abspath $(BIN))/python ../../.ci/loops.py
 	cd build/view && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml -p ergodica
 
 # Builds a wheel, installs it in a new environment outside the checkout, and audits with it.

@@ -117,6 +117,14 @@ def _presorted(poly: fmpz_mpoly, names: Sequence[str]) -> sympy.Expr:
     """
     import sympy
 
+    def product(args: list[sympy.Expr]) -> sympy.Expr:
+        """`Mul(*args, evaluate=False)`, made as a subclass would be: its checks double the time."""
+        if len(args) == 1:
+            return args[0]
+        made = sympy.Expr.__new__(sympy.Mul, *args)
+        made.is_commutative = True
+        return made
+
     order = cmp_to_key(sympy.Basic.compare)
     monomials = [tuple(map(int, exponents)) for exponents in poly.monoms()]
     powers = {
@@ -132,7 +140,7 @@ def _presorted(poly: fmpz_mpoly, names: Sequence[str]) -> sympy.Expr:
         args = [factors[r] for r in ranks]
         if coefficient != 1 or not ranks:
             args.insert(0, sympy.Integer(coefficient))
-        term = sympy.Mul(*args, evaluate=False)
+        term = product(args)
         if not ranks:
             constant.append(term)
         else:
