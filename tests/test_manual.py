@@ -29,6 +29,16 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def test_the_files_and_names_that_contributors_are_sent_to_exist():
+    files = [*SOURCES, *(ROOT / "tests").rglob("*.py")]
+    page = (ROOT / "docs/contributing.md").read_text("utf-8")
+    named = re.findall(r"`((?:\w+/)+\w+\.py)(?::(\w+))?`", page)
+    assert len(named) > 20
+    for file, name in named:
+        (path,) = [path for path in files if path.as_posix().endswith("/" + file)]
+        assert re.search(rf"(?m)^(def |class )?{name}\b", path.read_text("utf-8")), (file, name)
+
+
 def test_the_stated_limits_are_the_real_ones():
     stated = re.findall(
         r"^\| `(\w+)` \| ([\d,]+) ", (ROOT / "docs/limits.md").read_text("utf-8"), re.M
