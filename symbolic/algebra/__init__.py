@@ -6,11 +6,7 @@ lists those that a user asks for. `schedule` writes a circuit out as a sequence 
 every kind of code that is generated from one.
 
 `arithmetic` says what a *number type* is, and evaluates a circuit in any of them. The types are
-the exact values themselves (`arithmetic`), intervals with a proven radius (`balls`, with
-`precision` and `roots`), and rational functions in lowest terms (`quotients`). `number` has the
-protocol that their numbers share. `substitution` compares quotients, and puts one in place of an
-indeterminate.
-
-`elimination` finds the stationary weights of a chain in any number type, and `rational_weights`
-has a quicker way for some chains whose rates are fractions.
+the exact values themselves (`arithmetic`), intervals with a proven radius (`balls`, with `roots`),
+and rational functions in lowest terms (`quotients`). `number` has the protocol that their numbers
+share, and `elimination` finds the stationary weights of a chain in any of them.
 """

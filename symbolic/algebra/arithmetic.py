@@ -21,9 +21,9 @@ from typing import Generic, TypeAlias
 
 from flint import fmpq
 
-from ergodica.symbolic.algebra import circuit, rational_weights
+from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.circuit import Node, Value
-from ergodica.symbolic.algebra.elimination import RowsOf, weights
+from ergodica.symbolic.algebra.elimination import RowsOf, exact_weights, weights
 from ergodica.symbolic.algebra.number import AnyNumber, N
 from ergodica.symbolic.algebra.rationals import Rational
 from ergodica.symbolic.errors import UndefinedError
@@ -96,7 +96,7 @@ class ExactNumbers(NumberType[Value]):
 
     def weights(self, rows: RowsOf[AnyNumber], root: int) -> dict[int, AnyNumber]:
         if all(type(rate) is fmpq for row in rows.values() for rate in row.values()):
-            return rational_weights.exact_weights(rows, root)
+            return exact_weights(rows, root)
         return super().weights(rows, root)
 
 

@@ -3,11 +3,18 @@
 A comparison of balls is true only if it holds for all their points, so `a != 0` and `a.is_zero()`
 may both be false. What cannot be decided comes out as a wide ball, or as `UNKNOWN`, and the caller
 tries again at a higher precision.
+
+FLINT keeps one precision for the whole process, so threads take turns with it. That costs no
+speed: python-flint holds the interpreter's lock while it computes. Do not wait for another thread
+inside `precision`, and do not yield from a generator there.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import os
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from flint import acb, arb, arf, ctx, fmpq
 
@@ -15,7 +22,6 @@ from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import NumberType, run
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.algebra.elimination import RowsOf, weights
-from ergodica.symbolic.algebra.precision import precision
 from ergodica.symbolic.algebra.rationals import POLE, Rational
 from ergodica.symbolic.algebra.roots import root_sum
 from ergodica.symbolic.errors import DivisionByZero, UndefinedError, UnsettledError
@@ -23,6 +29,28 @@ from ergodica.symbolic.language.operators import misplaced_operator, unknown_ope
 
 UNKNOWN = arb("nan")
 _LOWEST_POLYGAMMA = -10_000  # Arb steps up from a negative argument one by one, so it must be near
+_turn = threading.RLock()
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    """A context in which balls have `bits` bits; the old precision returns after it."""
+    with _turn:
+        before, ctx.prec = ctx.prec, bits
+        try:
+            yield
+        finally:
+            ctx.prec = before
+
+
+def _after_fork() -> None:
+    """The thread whose turn it was does not exist in a child process."""
+    global _turn
+    _turn = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
 
 
 def midpoint(ball: arb) -> fmpq:

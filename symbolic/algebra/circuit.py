@@ -31,7 +31,7 @@ from ergodica.symbolic.language.operators import (
     misplaced_operator,
 )
 
-# A symbol's name, a query's `markov.measures.Query`, or a root sum's `roots.RootSum`; else None.
+# A symbol's name, a query's `markov.queries.ChainQuery`, or a root sum's `RootSum`; else None.
 Label: TypeAlias = Any
 
 

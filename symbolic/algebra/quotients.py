@@ -2,7 +2,8 @@
 
 Sums and products cancel as in Henrici (1956), which keeps the gcds small. A part that is not
 rational in the parameters, such as `sqrt(x)` or `min(x, y)`, is called *opaque*, and is one more
-indeterminate. Each product is checked against the limit on terms.
+indeterminate. An indeterminate is known by its *position* in the ring of the polynomials. Each
+product is checked against the limit on terms.
 """
 
 from __future__ import annotations
@@ -114,6 +115,47 @@ class Quotient:
         return Quotient(*cancel(slope, bottom)) * Quotient(bottom**0, bottom)
 
 
+def same(a: Quotient, b: Quotient) -> bool:
+    """Whether two quotients are equal. Both are in lowest terms, so their parts must be."""
+    return a.top == b.top and a.bottom == b.bottom
+
+
+def key_of(value: Quotient) -> str:
+    """A dictionary key that equal quotients share. FLINT's polynomials cannot be hashed."""
+    return f"{value.top} / {value.bottom}"
+
+
+def powers_of(poly: fmpz_mpoly, position: int) -> list[fmpz_mpoly]:
+    """The coefficients of `poly` as a polynomial in one indeterminate, lowest power first.
+
+    >>> x, y = fmpz_mpoly_ctx.get(("x", "y"), "lex").gens()
+    >>> powers_of(x**2 * y + 3, 0)
+    [3, 0, y]
+    """
+    found, indeterminate = [], poly.context().gen(position)
+    while not poly.is_zero():
+        found.append(poly.subs({position: 0}))
+        poly = (poly - found[-1]) / indeterminate
+    return found
+
+
+def replaced(poly: fmpz_mpoly, position: int, value: Quotient) -> Quotient:
+    """`poly` with `value` in place of one indeterminate, by Horner's rule. Here x becomes 1/y:
+
+    >>> x, y = fmpz_mpoly_ctx.get(("x", "y"), "lex").gens()
+    >>> key_of(replaced(x**2 * y + 3, 0, Quotient(y**0, y)))
+    '3*y + 1 / y'
+    """
+    bottom = poly.context().constant(1)
+    if poly.degrees()[position] < 1:
+        return Quotient(poly, bottom)
+    *lower, top = powers_of(poly, position)
+    for coefficient in reversed(lower):
+        bottom = times(bottom, value.bottom)
+        top = times(top, value.top) + times(coefficient, bottom)
+    return Quotient(*cancel(top, bottom))
+
+
 def _is_opaque(node: Node) -> bool:
     if node.op == "pow":
         return rationals.whole(node.args[1]) is None
@@ -174,9 +216,8 @@ class QuotientField(NumberType[Quotient]):
 
     def _opaque_position(self, op: Operation, args: Sequence[Quotient]) -> int:
         """The place in `opaque` of this operation, which is added if it is new."""
-        parts = [(a.top, a.bottom) for a in args]
         for position, (known_op, known_args) in enumerate(self.opaque):
-            if known_op == op and parts == [(a.top, a.bottom) for a in known_args]:
+            if known_op == op and all(map(same, args, known_args)):
                 return position
         self.opaque.append((op, list(args)))
         return len(self.opaque) - 1

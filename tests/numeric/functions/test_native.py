@@ -7,7 +7,7 @@ from support.chains import birth_death, from_moves
 
 import ergodica as eg
 from ergodica.numeric.functions import compiled, native
-from ergodica.symbolic.algebra import rational_weights
+from ergodica.symbolic.algebra import elimination
 
 COUNT = 150_003  # enough for native code, and no multiple of the vector's width
 
@@ -67,11 +67,11 @@ def test_the_modular_solver_equals_elimination(monkeypatch):
     moves = {(i, (i * k + k) % 97): i % 5 + k for i in range(97) for k in (1, 3, 10)}
     calls = []
     monkeypatch.setattr(
-        rational_weights,
+        elimination,
         "_dense",
-        lambda *a, dense=rational_weights._dense: calls.append(1) or dense(*a),
+        lambda *a, dense=elimination._dense: calls.append(1) or dense(*a),
     )
     lifted = eg.solve(from_moves(moves), exact=True).distribution
-    monkeypatch.setattr(rational_weights, "_MOST", 0)
+    monkeypatch.setattr(elimination, "_MOST", 0)
     assert calls
     assert lifted == eg.solve(from_moves(moves), exact=True).distribution
