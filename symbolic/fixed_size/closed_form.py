@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from ergodica.symbolic import limits
@@ -18,6 +18,7 @@ from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, ExactOutcome, Infinite, Special, run
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.algebra.quotients import Quotient, QuotientField
+from ergodica.symbolic.algebra.wanted_derivatives import WantedDerivatives
 from ergodica.symbolic.errors import LimitError, UndefinedError, unknown
 from ergodica.symbolic.fixed_size.polynomials import QuotientWriter
 from ergodica.symbolic.fixed_size.shared_parts import assignments
@@ -54,9 +55,7 @@ class Formula:
     """
 
     def __init__(
-        self,
-        as_circuit: Callable[[], ExactOutcome],
-        in_lowest_terms: Callable[[], LowestTerms],
+        self, as_circuit: Callable[[], ExactOutcome], in_lowest_terms: Callable[[], LowestTerms]
     ) -> None:
         self._as_circuit = as_circuit
         self._in_lowest_terms = in_lowest_terms
@@ -151,11 +150,11 @@ class ClosedForms:
         self.chain = chain
         self._measures = measures
         self._solver = solver
-        self.circuits = solver(chain)
+        self._circuits = solver(chain)
 
     @cached_property
     def _lowest(self) -> tuple[QuotientWriter, ChainSolver]:
-        extra = [circuit.symbol(name) for name in self.circuits.variables]
+        extra = [circuit.symbol(name) for name in self._circuits.variables]
         field = QuotientField(
             [*self.chain.rates, *self._measures, *extra], self.chain.model.symbols
         )
@@ -166,7 +165,7 @@ class ClosedForms:
             writer, solver = self._lowest
             return writer, solver.values([measure])[0]
 
-        return Formula(lambda: self.circuits.values([measure])[0], in_lowest_terms)
+        return Formula(lambda: self._circuits.values([measure])[0], in_lowest_terms)
 
     def write(self, formulas: Sequence[Formula], form: str = "auto") -> dict[str, Expr]:
         """Give each formula its `tree`; return the definitions that the shared ones use."""
@@ -200,16 +199,19 @@ def in_field(value: ExactOutcome, names: Sequence[str] = ()) -> LowestTerms:
     return QuotientWriter(field), run([value], field, field.symbol)[0]
 
 
-def derivative(
-    formula: Formula, kind: str, names: Sequence[str], as_circuit: Callable[[], ExactOutcome]
-) -> Formula:
-    """A derivative or an elasticity of `formula`, whose circuit the caller makes."""
+def derivatives_of(formula: Formula, wanted: WantedDerivatives) -> list[Formula]:
+    """One for each of `wanted.entries`. Their circuits are made together, once one is needed."""
+    circuits = cache(lambda: wanted.circuits(formula.circuit))
 
-    def in_lowest_terms() -> LowestTerms:
+    def as_circuit(k: int) -> ExactOutcome:
+        return circuits()[k]
+
+    def in_lowest_terms(k: int) -> LowestTerms:
+        kind, names = wanted.entries[k]
         writer, value = formula.lowest
         field = writer.field
         if field.opaque or isinstance(value, SPECIAL) or value.top.is_zero():
-            return in_field(as_circuit(), field.names)
+            return in_field(as_circuit(k), field.names)
         if not set(names) <= set(field.names):
             return writer, field.constant(0)
         slope = value
@@ -219,7 +221,8 @@ def derivative(
             slope = slope * field.symbol(circuit.symbol(names[0])) / value
         return writer, slope
 
-    return Formula(as_circuit, in_lowest_terms)
+    positions = range(len(wanted.entries))
+    return [Formula(partial(as_circuit, k), partial(in_lowest_terms, k)) for k in positions]
 
 
 def of_circuit(value: ExactOutcome) -> Formula:
@@ -229,10 +232,8 @@ def of_circuit(value: ExactOutcome) -> Formula:
     return formula
 
 
-def of_tree(expr: Expr | Special) -> Formula:
-    """A formula in the time; or an infinite or undefined one."""
-    if isinstance(expr, SPECIAL):
-        return of_circuit(expr)
+def of_tree(expr: Expr) -> Formula:
+    """A formula in the time."""
     missing = UndefinedError("a formula in the time is neither a circuit nor a rational function")
     formula = Formula(lambda: missing, lambda: in_field(missing))
     formula.form, formula.tree = "exponentials", expr

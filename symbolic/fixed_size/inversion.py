@@ -16,7 +16,7 @@ from collections.abc import Iterable
 
 from flint import fmpz_mpoly
 
-from ergodica.symbolic.algebra.quotients import Quotient, factored
+from ergodica.symbolic.algebra.quotients import Quotient, factored, powers_of
 from ergodica.symbolic.fixed_size.polynomials import QuotientWriter
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers.text import to_text
@@ -31,7 +31,7 @@ def _times(*factors: Expr) -> Expr:
     """A product with its minus signs gathered in front."""
     if tree.ZERO in factors:
         return tree.ZERO
-    product = tree.mul(*(f.args[0] if f.op == "neg" else f for f in factors))
+    product = tree.mul(*map(tree.unsigned, factors))
     return tree.neg(product) if sum(f.op == "neg" for f in factors) % 2 else product
 
 
@@ -141,10 +141,7 @@ class LaplaceInverter:
 
     def _coefficients(self, poly: fmpz_mpoly) -> list[Quotient]:
         """Its coefficients of 1, s, s^2 and so on."""
-        return [
-            self._of(c.top.subs({self._s: 0})) / self._of(c.bottom)
-            for c in self._taylor(poly, self._degree(poly) + 1)
-        ]
+        return [self._of(c) for c in powers_of(poly, self._s)]
 
     def _written(self, value: Quotient) -> Expr:
         short = len(value) < _FACTORED_TERMS

@@ -2,7 +2,7 @@
 
 `derive_formulas` builds the chain with the parameters as symbols, and reads each measure as a
 circuit. `closed_form` then writes its long-run value or its Laplace transform as a rational
-function, or `time_formulas` writes it as a function of the time.
+function, or `laplace` writes it as a function of the time.
 """
 
 from __future__ import annotations
@@ -10,17 +10,13 @@ from __future__ import annotations
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
 from typing import Literal, TypeAlias, assert_never
 
-from ergodica.symbolic.algebra.circuit import Value
 from ergodica.symbolic.algebra.wanted_derivatives import DerivativeKind, WantedDerivatives
-from ergodica.symbolic.errors import InputError, UndefinedError
 from ergodica.symbolic.fixed_size.balance import probability
-from ergodica.symbolic.fixed_size.closed_form import ClosedForms, Formula, derivative
-from ergodica.symbolic.fixed_size.laplace import Laplace, transformed
+from ergodica.symbolic.fixed_size.closed_form import ClosedForms, Formula, derivatives_of
+from ergodica.symbolic.fixed_size.laplace import Laplace, formulas_in_time, transformed
 from ergodica.symbolic.fixed_size.shared_parts import symbol_tree
-from ergodica.symbolic.fixed_size.time_formulas import formulas_in_time
 from ergodica.symbolic.language.operators import ATOM
 from ergodica.symbolic.language.printers.latex import (
     aligned,
@@ -91,30 +87,6 @@ def all_probabilities(chain: Chain) -> dict[str, Expr]:
     return {to_text(state): state for state in states}
 
 
-def _derivatives(formula: Formula, wanted: WantedDerivatives) -> list[Formula]:
-    """The circuits are made together, and only when one of these formulas needs its own."""
-    circuits = cache(lambda: wanted.circuits(formula.circuit))
-    return [
-        derivative(formula, kind, names, partial(lambda k: circuits()[k], position))
-        for position, (kind, names) in enumerate(wanted.entries)
-    ]
-
-
-def _transform(
-    measure: Value | UndefinedError, text: str, model: Model, required: bool
-) -> Value | UndefinedError:
-    if isinstance(measure, UndefinedError):
-        return measure
-    try:
-        return transformed(measure, text, model)
-    except InputError:
-        if required:
-            raise
-        return UndefinedError(
-            "it is not linear in the probabilities, so it has no rational transform"
-        )
-
-
 def derive_formulas(
     model: Model,
     measures: Mapping[str, Expr],
@@ -141,7 +113,7 @@ def derive_formulas(
             found, notes = [rational.formula(x) for x in circuits], chain_notes(chain)
         case "transform":
             pairs = zip(circuits, measures, strict=True)
-            transforms = [_transform(x, text, model, required) for x, text in pairs]
+            transforms = [transformed(x, text, model, required) for x, text in pairs]
             rational = ClosedForms(chain, transforms, Laplace)
             found, notes = [rational.formula(x) for x in transforms], []
         case "in time":
@@ -149,7 +121,7 @@ def derive_formulas(
         case _:
             assert_never(kind)
     formulas = dict(zip(measures, found, strict=True))
-    derivatives = {text: _derivatives(formula, wanted) for text, formula in formulas.items()}
+    derivatives = {text: derivatives_of(formula, wanted) for text, formula in formulas.items()}
     every = [*found, *itertools.chain(*derivatives.values())]
     shared = {} if rational is None else rational.write(every, form)
     for text in measures:
