@@ -20,12 +20,12 @@ from numpy.typing import NDArray
 
 from ergodica.numeric.floats import right_digits
 from ergodica.numeric.grid import GridValues
+from ergodica.numeric.solvers.choice import EXACT_STATES
 from ergodica.symbolic import progress
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, ExactOutcome, Infinite, Special, run
-from ergodica.symbolic.algebra.balls import BALLS, UNKNOWN
+from ergodica.symbolic.algebra.balls import BALLS, UNKNOWN, precision
 from ergodica.symbolic.algebra.circuit import Node, Value
-from ergodica.symbolic.algebra.precision import precision
 from ergodica.symbolic.algebra.rationals import Rational, from_fraction
 from ergodica.symbolic.errors import UndefinedError
 from ergodica.symbolic.language.tree import Expr
@@ -42,7 +42,6 @@ _CLEAR = 1e-7  # a wider relative gap is real, being 100 times the error of a tr
 _PRECISIONS = (128, 1024, 8192, 65536)  # steep, since each takes a solve of its own
 _BITS_BEFORE_FRACTIONS = 1024  # most gaps show by then; an exact tie never does
 _MOST_BITS_OVER_TIME = 1024  # the series of the matrix exponential grows with the precision
-_EXACT_STATES = 3000  # past this, fractions could take minutes
 _KEPT_STATES = 200  # a larger chain is built again when needed, since many values may be alive
 _GAP_BITS = 16  # enough to print a gap's first digits
 
@@ -103,9 +102,8 @@ class Quantity:
                     ((value,),) = BallsOverTime(TimeProblem(chain, [output], [time])).values()
             if not (isinstance(value, arb) and value.is_finite()) and self.exact is not None:
                 # Fractions settle a tie in a condition, or a zero in a denominator.
-                exact = self.exact
                 with precision(bits):
-                    (value,) = run([exact], BALLS, lambda _: UNKNOWN)
+                    (value,) = run([self.exact], BALLS, lambda _: UNKNOWN)
             self._balls[bits] = value
         return self._balls[bits]
 
@@ -113,7 +111,7 @@ class Quantity:
     def exact(self) -> ExactOutcome | None:
         """A fraction, or a circuit if it is irrational; None if it is out of reach."""
         chain, output, time = self._question()
-        if time is not None or len(chain.states) > _EXACT_STATES:
+        if time is not None or len(chain.states) > EXACT_STATES:
             return None
         return LongRun(chain).values([output])[0]
 
@@ -139,7 +137,7 @@ class Quantity:
         wanted = right_digits.bits_for(digits)
         for bits in self.precisions:
             value = self.ball(max(bits, wanted + 64))
-            if isinstance(value, SPECIAL) or value.rel_accuracy_bits() >= wanted:
+            if right_digits.has_bits(wanted, value):
                 return value
             if bits == _BITS_BEFORE_FRACTIONS and self.exact is not None:
                 return right_digits.of_exact([self.exact], digits)[0]

@@ -8,6 +8,6 @@ The kinds, from the quickest to the most accurate:
 - balls at a rising precision, which give as many digits as are asked for (`right_digits`).
 
 `rounding` makes, from a circuit, a second one that says at which points doubles lose too many of
-their digits. It takes the errors of values from `error_estimates`, and those of derivatives from
-`derivative_errors`. `vanishing` finds the outputs that are always 0, and so have no digits to keep.
+their digits, by the errors that `error_estimates` gives. `vanishing` finds the outputs that are
+always 0, and so have no digits to keep.
 """

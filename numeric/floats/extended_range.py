@@ -17,7 +17,6 @@ import numpy as np
 from ergodica.numeric.floats import special
 from ergodica.numeric.floats.arrays import Entries
 from ergodica.symbolic.algebra import circuit
-from ergodica.symbolic.algebra.rationals import to_scaled_double
 from ergodica.symbolic.language.operators import Operation, for_every_operation
 
 ORDINARY_EXPONENT = 1000  # a binary exponent of about this size is safely that of a double
@@ -38,10 +37,6 @@ class ExtendedFloat:
     def __init__(self, mantissa: Entries, exponent: Entries = 0) -> None:
         self.mantissa, shift = np.frexp(mantissa)
         self.exponent = np.where(self.mantissa == 0, _ZERO, np.add(exponent, shift, dtype=np.int64))
-
-    @classmethod
-    def of_ratio(cls, top: int, bottom: int) -> ExtendedFloat:
-        return cls(*to_scaled_double(top, bottom))
 
     def _scaled(self, exponent: Entries) -> Entries:
         """This number over 2**exponent, as a double."""

@@ -13,10 +13,12 @@ turns an outcome into a double, an mpmath number, a fraction or a text.
 
 from __future__ import annotations
 
+import itertools
 import math
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeAlias
 
 import mpmath
@@ -24,9 +26,8 @@ from flint import arb, fmpq
 
 from ergodica.symbolic import limits
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, ExactOutcome, Infinite, Special, run
-from ergodica.symbolic.algebra.balls import BALLS, UNKNOWN, midpoint
+from ergodica.symbolic.algebra.balls import BALLS, UNKNOWN, midpoint, precision
 from ergodica.symbolic.algebra.circuit import Node
-from ergodica.symbolic.algebra.precision import precision
 from ergodica.symbolic.errors import InputError, UndefinedError
 
 DOUBLE_DIGITS = 17  # enough to tell any two doubles apart
@@ -115,6 +116,13 @@ def bits_for(digits: int) -> int:
     return math.ceil(digits * math.log2(10)) + _GUARD_BITS
 
 
+def has_bits(bits: int, value: arb | Special) -> bool:
+    """Whether so many bits of a ball are right. A special value needs none."""
+    if isinstance(value, SPECIAL):
+        return True
+    return value.is_finite() and value.rel_accuracy_bits() >= bits
+
+
 def settle(
     in_balls: Callable[[], Sequence[arb | Special]],
     digits: int,
@@ -130,18 +138,11 @@ def settle(
     No precision settles a value that cancels to exactly 0, or a condition that is an exact tie.
     So after two attempts the values come from `exactly`, if it is given.
     """
-    wanted = bits_for(digits)
-    bits = wanted + extra_bits
+    bits, good = bits_for(digits) + extra_bits, partial(has_bits, bits_for(digits))
     furthest = max(furthest, 8 * bits)
-
-    def good(value: arb | Special) -> bool:
-        return isinstance(value, SPECIAL) or (
-            value.is_finite() and value.rel_accuracy_bits() >= wanted
-        )
-
     exact = None
     found: list[arb | Special] = []
-    for attempt in range(64):
+    for attempt in itertools.count():
         if attempt == 2 and exactly is not None:
             exact = exactly()
         with precision(bits):

@@ -17,7 +17,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -38,8 +38,8 @@ from ergodica.numeric.solvers.solving import solve
 from ergodica.symbolic import progress
 from ergodica.symbolic.algebra import circuit, derivatives
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, ExactOutcome, Special
+from ergodica.symbolic.algebra.balls import precision
 from ergodica.symbolic.algebra.circuit import Node, Value
-from ergodica.symbolic.algebra.precision import precision
 from ergodica.symbolic.algebra.rationals import Ratio
 from ergodica.symbolic.errors import Place
 from ergodica.symbolic.language.tree import Expr
@@ -159,13 +159,10 @@ class CompiledMeasures:
         ]
         evaluator = Evaluator(self.model.set(dict(zip(self.names, exact, strict=True))))
         values = [evaluator.parameter(name) for name in self.names]
-
-        def has_digits(ball: arb) -> bool:
-            return ball.is_finite() and ball.rel_accuracy_bits() >= right_digits.bits_for(digits)
-
+        good = partial(right_digits.has_bits, right_digits.bits_for(digits))
         found = None
         if not any(isinstance(x, SPECIAL) for x in self.outputs):
-            (found,) = self._in_balls(lambda _: in_balls(values, {}), 1, digits, has_digits)
+            (found,) = self._in_balls(lambda _: in_balls(values, {}), 1, digits, good)
         return found or self._solved(exact, digits)
 
     def _at_regular(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -16,7 +17,7 @@ from ergodica.numeric.floats.arrays import Floats
 from ergodica.numeric.floats.right_digits import Outcome
 from ergodica.numeric.functions.compiled import CompiledMeasures
 from ergodica.symbolic.algebra import circuit
-from ergodica.symbolic.algebra.precision import precision
+from ergodica.symbolic.algebra.balls import precision
 from ergodica.symbolic.errors import InputError, UndefinedError
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model.evaluate import Evaluator
@@ -69,11 +70,8 @@ class Function:
     def derivatives(self, *args: object, **named: object) -> tuple[Numbers, Numbers, Numbers]:
         """The value, the gradient and the Hessian, from one pass."""
         rows, n = np.moveaxis(self._evaluate(2, args, named), 0, -1), len(self.over)
-        return (
-            rows[..., 0][()],
-            rows[..., 1 : n + 1],
-            rows[..., n + 1 :].reshape(*rows.shape[:-1], n, n),
-        )
+        hessian = rows[..., n + 1 :].reshape(*rows.shape[:-1], n, n)
+        return rows[..., 0][()], rows[..., 1 : n + 1], hessian
 
     def elasticity(self, *args: object, **named: object) -> Numbers:
         """The relative change of the value for a relative change of each parameter."""
@@ -129,7 +127,7 @@ class Function:
         if self._backend == "mpmath":
             return self._in_mpmath(compiled.to_digits, values)
         arrays, shape = broadcast(self.over, values)
-        results = compiled.in_doubles(arrays, int(np.prod(shape)))
+        results = compiled.in_doubles(arrays, math.prod(shape))
         if np.isnan(results.min(initial=0)) and not any(np.isnan(a).any() for a in arrays):
             warnings.warn("the measure has no value at some points", RuntimeWarning, stacklevel=3)
         return results.reshape(len(results), *shape)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
@@ -14,10 +15,9 @@ from ergodica.numeric.functions.level_recursion import LevelRecursion
 from ergodica.numeric.solvers.request import Request
 from ergodica.numeric.solvers.solving import solve
 from ergodica.symbolic import limits, progress
-from ergodica.symbolic.algebra.balls import enclose
+from ergodica.symbolic.algebra.balls import enclose, precision
 from ergodica.symbolic.algebra.circuit import require_defined
 from ergodica.symbolic.algebra.number import AnyNumber
-from ergodica.symbolic.algebra.precision import precision
 from ergodica.symbolic.every_size.measures import as_sums, spans, summed
 from ergodica.symbolic.every_size.system.solution import Case, GeneralSolution
 from ergodica.symbolic.language import tree
@@ -55,7 +55,7 @@ class GeneralFunction:
 
     def __call__(self, *args: object, **named: object) -> Numbers:
         arrays, shape = broadcast(self.over, arguments(self._model, self.over, args, named))
-        results = np.full(int(np.prod(shape)), np.nan)
+        results = np.full(math.prod(shape), np.nan)
         for k in progress.tracked("evaluating", range(len(results))):
             point = {name: float(array[k]) for name, array in zip(self.over, arrays, strict=True)}
             if not np.isnan(list(point.values())).any():
@@ -78,11 +78,8 @@ class GeneralFunction:
         states = sum(max(p.high.at(point) - p.low.at(point) + 1, 0) for p in case.parts)
         if states > limits.current().states:
             raise limits.exceeded("states", "there are too many states", remedy="use smaller sizes")
-        rates = [
-            s
-            for s in model.symbols
-            if model.spelt(s)[0] in self._in_rates and s in self._model.free
-        ]
+        free = self._model.free
+        rates = [s for s in model.symbols if s in free and model.spelt(s)[0] in self._in_rates]
         positive = all(value > 0 for value in model.values_of(rates).values())
         with _REASONING:
             if not (positive and system.allows(point) and sampling.holds(model, system.provisos)):

@@ -13,7 +13,7 @@ from collections.abc import Callable, Collection, Mapping
 
 from flint import arb
 
-from ergodica.numeric.functions.level_runtime import GLOBALS, Evaluation, RecursionFailed
+from ergodica.numeric.functions.level_runtime import GLOBALS, Evaluation
 from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.every_size.system.solution import Case
@@ -21,6 +21,7 @@ from ergodica.symbolic.every_size.witnesses import WEIGHT
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.operators import FUNCTIONS, misplaced_operator, unknown_operator
 from ergodica.symbolic.language.tree import Expr
+from ergodica.symbolic.markov.queries import Declined
 
 # Two definitions besides the model's. No name in a model is spelt so.
 _TOTAL, _MEASURE = "#total", "#measure"
@@ -32,7 +33,7 @@ class LevelRecursion:
     def __init__(self, case: Case, measure: Expr, total: Expr) -> None:
         model = case.model
         self._names: dict[str, str] = {}
-        self._model = model
+        self._scope = model.scope
         self._keys = itertools.count()
         self._inputs = [*model.sizes, *model.settings]
         self._integers = {name for name, value in model.sizes.items() if isinstance(value, int)}
@@ -59,11 +60,8 @@ class LevelRecursion:
             whole = name in (WEIGHT, *case.define)
             local = dict.fromkeys(arguments, whole)
             head = ", ".join(self._name("local " + a) for a in arguments)
-            source = self._source(body, local)
-            lines.append(
-                f"    {self._name(name)} = run.remembered(lambda "
-                f"{head}: {source}, {name in recursive})"
-            )
+            source = f"lambda {head}: {self._source(body, local)}"
+            lines.append(f"    {self._name(name)} = run.remembered({source}, {name in recursive})")
         lines.append(f"    return run.drive({self._name(_MEASURE)})")
         space: dict[str, AnyNumber] = dict(GLOBALS)
         exec(compile("\n".join(lines), "<levels>", "exec"), space)  # noqa: S102 (our own source)
@@ -137,7 +135,7 @@ class LevelRecursion:
                 unknown_operator(op)
 
     def _function(self, name: str) -> str:
-        if name in self._defined and self._model.scope.is_function(name):
+        if name in self._defined and self._scope.is_function(name):
             return self._name(name)
         return f"f_{name}" if name in FUNCTIONS else misplaced_operator(name)
 
@@ -165,4 +163,4 @@ class LevelRecursion:
             # Its radius is what the measure has made of a last bit of each weight, or more.
             return ball + arb(0, ball.rad() * run.dropped)
         except (ArithmeticError, KeyError, TypeError, ValueError, RecursionError):
-            raise RecursionFailed from None
+            raise Declined("the formulas have no value here") from None

@@ -10,9 +10,8 @@ radii that it has dropped.
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 
 from flint import acb, arb, ctx, fmpq
 
@@ -20,22 +19,11 @@ from ergodica.symbolic.algebra import rationals
 from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.language.operators import FUNCTIONS
 from ergodica.symbolic.markov.queries import Declined
+from ergodica.symbolic.model.values import COMPARISONS
 
 _DEEPEST = 120  # nested calls of definitions, each of which takes a few frames of Python's stack
 _MOST_DEFERRED = 100_000  # calls waiting at once; a recursion with more is taken to have no end
 _EXACT_POWER = 8  # an int to a higher power becomes a ball, so that it cannot grow without limit
-_COMPARISONS = {
-    "==": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-}
-
-
-class RecursionFailed(Declined):
-    """The formulas cannot give this value; solve the chain instead."""
 
 
 class _Deferred(Exception):
@@ -53,14 +41,14 @@ def _power(base: AnyNumber, exponent: AnyNumber) -> AnyNumber:
 
 def _compare(op: str, a: AnyNumber, b: AnyNumber) -> bool:
     if isinstance(a, arb) or isinstance(b, arb):
-        raise RecursionFailed
-    return _COMPARISONS[op](a, b)
+        raise Declined("a condition depends on a parameter")
+    return COMPARISONS[op](a, b)
 
 
 def _whole(value: AnyNumber) -> int:
     number = rationals.whole(value)
     if number is None:
-        raise RecursionFailed
+        raise Declined("an index or a count is not known to be whole")
     return number
 
 
@@ -69,10 +57,8 @@ def _extreme(name: str, *args: AnyNumber) -> AnyNumber:
     items = list(args[0] if isinstance(args[0], tuple) else args)
     if not any(isinstance(x, arb) for x in items):
         return min(items) if name == "min" else max(items)
-    result = arb(items.pop())
-    for item in items:
-        result = getattr(result, name)(arb(item))
-    return result
+    last = arb(items.pop())
+    return reduce(getattr(arb, name), map(arb, items), last)
 
 
 def _of_ball(name: str, x: AnyNumber) -> arb:
@@ -130,8 +116,8 @@ class Evaluation:
             self.depth -= 1
             if recursive and type(value) is arb:
                 lost = ctx.prec - value.rel_accuracy_bits()
-                if lost > ctx.prec // 3:  # this step has cancelled
-                    raise RecursionFailed
+                if lost > ctx.prec // 3:
+                    raise Declined("a step of the recursion cancels a third of its bits")
                 self.dropped += 2.0 ** max(lost + 1, 0)
                 value = value.mid()
             memo[args] = value
@@ -168,7 +154,7 @@ class Evaluation:
                 value = pending[-1][0](*pending[-1][1])
             except _Deferred as deferred:
                 if len(pending) > _MOST_DEFERRED:
-                    raise RecursionFailed from None
+                    raise Declined("the recursion seems to have no end") from None
                 pending.append(deferred.args)
                 continue
             pending.pop()

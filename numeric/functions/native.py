@@ -100,11 +100,9 @@ def _flags() -> tuple[Callable[[], object], Callable[[], bool]] | None:
 
     rounding = raised(0.1, 0.3)
     over, under = raised(1e300, 1e300) & ~rounding, raised(1e-300, 1e-300) & ~rounding
-    return (
-        ((lambda: clear(_ALL_FLAGS)), (lambda: bool(test(over | under))))
-        if over and under
-        else None
-    )
+    if not (over and under):
+        return None
+    return lambda: clear(_ALL_FLAGS), lambda: bool(test(over | under))
 
 
 def can_compile(nodes: Sequence[Node]) -> bool:
@@ -159,19 +157,16 @@ class _LlvmWriter(CircuitWriter[str]):
 
     def _pointer(self, table: str, position: int) -> str:
         """The address of an array in the table `in` or `out`."""
-        self._before += [
-            f"%{table}.at{position} = getelementptr ptr, ptr %{table}, i64 {position}",
-            f"%{table}{position} = load ptr, ptr %{table}.at{position}",
-        ]
-        return f"%{table}{position}"
+        array = f"%{table}{position}"
+        self._before.append(f"{array}.at = getelementptr ptr, ptr %{table}, i64 {position}")
+        self._before.append(f"{array} = load ptr, ptr {array}.at")
+        return array
 
     def _element(self, table: str, position: int) -> str:
         """The address of the loop's current point in that array."""
-        self._loop.append(
-            f"%{table}{position}.i = getelementptr double, ptr "
-            f"{self._pointer(table, position)}, i64 %i"
-        )
-        return f"%{table}{position}.i"
+        array = self._pointer(table, position)
+        self._loop.append(f"{array}.i = getelementptr double, ptr {array}, i64 %i")
+        return f"{array}.i"
 
     def _splat(self, register: str, address: str) -> None:
         """Load one double into every element of a vector."""
@@ -183,26 +178,24 @@ class _LlvmWriter(CircuitWriter[str]):
         ]
 
     def __str__(self) -> str:
-        return "\n".join(
-            [
-                *_DECLARATIONS,
-                "define void @kernel(ptr %in, ptr %out, ptr %constants, "
-                "i64 %start, i64 %stop) #0 {",
-                "entry:",
-                *self._before,
-                "br label %loop",
-                "loop:",
-                "%i = phi i64 [%start, %entry], [%next, %loop]",
-                *self._loop,
-                f"%next = add i64 %i, {_WIDTH}",
-                "%more = icmp slt i64 %next, %stop",
-                "br i1 %more, label %loop, label %done",
-                "done:",
-                "ret void",
-                "}",
-                'attributes #0 = { "probe-stack"="inline-asm" "min-legal-vector-width"="512" }',
-            ]
-        )
+        declarations, before, loop = map("\n".join, (_DECLARATIONS, self._before, self._loop))
+        return f"""
+            {declarations}
+            define void @kernel(ptr %in, ptr %out, ptr %constants, i64 %start, i64 %stop) #0 {{
+            entry:
+                {before}
+                br label %loop
+            loop:
+                %i = phi i64 [%start, %entry], [%next, %loop]
+                {loop}
+                %next = add i64 %i, {_WIDTH}
+                %more = icmp slt i64 %next, %stop
+                br i1 %more, label %loop, label %done
+            done:
+                ret void
+            }}
+            attributes #0 = {{ "probe-stack"="inline-asm" "min-legal-vector-width"="512" }}
+        """
 
 
 class NativeKernel:

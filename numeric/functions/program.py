@@ -30,7 +30,7 @@ from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.balls import BALLS, UNKNOWN
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.algebra.number import N
-from ergodica.symbolic.algebra.rationals import binary_exponent
+from ergodica.symbolic.algebra.rationals import binary_exponent, to_scaled_double
 from ergodica.symbolic.algebra.schedule import StatementWriter
 from ergodica.symbolic.errors import InputError, UndefinedError
 from ergodica.symbolic.language.operators import Operation, for_every_operation
@@ -142,7 +142,7 @@ class Program:
 
     @cached_property
     def _extended_constants(self) -> list[ExtendedFloat]:
-        return [ExtendedFloat.of_ratio(*ratio) for ratio in self._constants]
+        return [ExtendedFloat(*to_scaled_double(*ratio)) for ratio in self._constants]
 
     @cached_property
     def _double_constants(self) -> list[np.float64] | None:

@@ -36,7 +36,7 @@ from ergodica.numeric.optimize.space.vectors import Point, to_doubles, to_exact
 from ergodica.numeric.optimize.verdict.judge import OptimumJudge
 from ergodica.numeric.optimize.verdict.sharpening import value_and_slope
 from ergodica.symbolic import progress
-from ergodica.symbolic.algebra.precision import precision
+from ergodica.symbolic.algebra.balls import precision
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.model.model import Model
 

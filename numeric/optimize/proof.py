@@ -24,9 +24,8 @@ from ergodica.numeric.functions.compiled import CompiledMeasures
 from ergodica.numeric.optimize.problem import Certificate
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import run
-from ergodica.symbolic.algebra.balls import BALLS
+from ergodica.symbolic.algebra.balls import BALLS, precision
 from ergodica.symbolic.algebra.circuit import Node
-from ergodica.symbolic.algebra.precision import precision
 
 PLACES = (8, 12, 20, 40, 80)  # the digits of the boxes to try; a smaller box overestimates less
 _MOST_BITS = 4096  # for a second attempt, in case the formula cancels many digits

@@ -28,7 +28,7 @@ from ergodica.numeric.optimize.space.quadratic import Quadratic
 from ergodica.numeric.optimize.space.region import FeasiblePoint, FeasibleRegion
 from ergodica.numeric.optimize.space.vectors import Point, Vector, axis, dot, max_norm, normalised
 from ergodica.symbolic import progress
-from ergodica.symbolic.algebra.precision import precision
+from ergodica.symbolic.algebra.balls import precision
 
 EndKind: TypeAlias = Literal["strict", "singular", "unsettled", "stalled", "stopped"]
 # Whether a point and its value are all that the caller wants.

@@ -12,7 +12,7 @@ from ergodica.numeric.optimize.search.descent import Descent
 from ergodica.numeric.optimize.space.functions import ProblemFunctions
 from ergodica.numeric.optimize.space.region import FeasiblePoint, FeasibleRegion
 from ergodica.numeric.optimize.space.vectors import Point, scaled
-from ergodica.symbolic.algebra.precision import precision
+from ergodica.symbolic.algebra.balls import precision
 
 _BISECTIONS = 80  # which leave less of the longest step than an optimum's usual tolerance
 

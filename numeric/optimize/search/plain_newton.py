@@ -13,8 +13,7 @@ from flint import arb, arb_mat
 from ergodica.numeric.optimize.space.functions import OBJECTIVE, ProblemFunctions
 from ergodica.numeric.optimize.space.region import FeasibleRegion
 from ergodica.numeric.optimize.space.vectors import Point, Vector, max_norm
-from ergodica.symbolic.algebra.balls import midpoint
-from ergodica.symbolic.algebra.precision import precision
+from ergodica.symbolic.algebra.balls import midpoint, precision
 
 _TOLERANCE = 1e-7  # on the largest partial derivative, which is the rule that papers use
 _SHORT = 1e-4  # a small slope with a longer step than this is only a flat objective

@@ -27,7 +27,7 @@ from ergodica.numeric.optimize.space.vectors import (
     scaled,
 )
 from ergodica.symbolic import progress
-from ergodica.symbolic.algebra.precision import precision
+from ergodica.symbolic.algebra.balls import precision
 
 _DEEPEST = 1000  # the nearest neighbours of an exactly stationary point are 10^-_DEEPEST away
 _WIDEST_GAP = 100  # orders of magnitude between scales, which a line search can still cross

@@ -25,8 +25,7 @@ from ergodica.numeric.optimize.space.vectors import (
     to_doubles,
     to_exact,
 )
-from ergodica.symbolic.algebra.balls import midpoint
-from ergodica.symbolic.algebra.precision import precision
+from ergodica.symbolic.algebra.balls import midpoint, precision
 from ergodica.symbolic.algebra.rationals import to_fraction
 
 LOWER, UPPER = 0, 1  # the sides of a range

@@ -24,10 +24,9 @@ from ergodica.numeric.optimize.space.box import SearchBox
 from ergodica.numeric.optimize.space.vectors import Point, Vector
 from ergodica.symbolic.algebra import circuit, derivatives, rationals
 from ergodica.symbolic.algebra.arithmetic import ExactOutcome, NumberType, Special, run, substituted
-from ergodica.symbolic.algebra.balls import BALLS
+from ergodica.symbolic.algebra.balls import BALLS, precision
 from ergodica.symbolic.algebra.circuit import Node
 from ergodica.symbolic.algebra.number import N
-from ergodica.symbolic.algebra.precision import precision
 from ergodica.symbolic.algebra.rationals import Rational
 from ergodica.symbolic.errors import UndefinedError
 from ergodica.symbolic.markov.chain import Chain

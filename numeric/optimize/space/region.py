@@ -20,8 +20,7 @@ from ergodica.numeric.optimize.space.box import LOWER, UPPER
 from ergodica.numeric.optimize.space.functions import Jet, ProblemFunctions
 from ergodica.numeric.optimize.space.quadratic import Face
 from ergodica.numeric.optimize.space.vectors import Point, Vector, max_norm, scaled
-from ergodica.symbolic.algebra.balls import BALLS
-from ergodica.symbolic.algebra.precision import precision
+from ergodica.symbolic.algebra.balls import BALLS, precision
 
 _MOST_BITS = 65_536  # about 20,000 digits; an evaluation then takes up to seconds
 _DOUBTING_BITS = 4096  # what has no value yet is probably undefined, not merely cancelled

@@ -15,8 +15,8 @@ from ergodica.numeric.optimize.problem import SHOWN_DIGITS
 from ergodica.numeric.optimize.space.region import FeasiblePoint, FeasibleRegion
 from ergodica.numeric.optimize.space.vectors import Point, axis, scaled
 from ergodica.symbolic.algebra import circuit
+from ergodica.symbolic.algebra.balls import precision
 from ergodica.symbolic.algebra.circuit import Node, Value
-from ergodica.symbolic.algebra.precision import precision
 from ergodica.symbolic.language.operators import misplaced_operator
 
 _BESIDE = 10.0 ** (1 - SHOWN_DIGITS)  # a jump that is nearer may lie on the point as it is shown

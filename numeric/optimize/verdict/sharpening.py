@@ -21,7 +21,7 @@ from ergodica.numeric.optimize.search.descent import Descent, DescentEnd
 from ergodica.numeric.optimize.space.functions import OBJECTIVE, ProblemFunctions
 from ergodica.numeric.optimize.space.region import FeasiblePoint, FeasibleRegion
 from ergodica.numeric.optimize.space.vectors import Point, as_printed, max_norm, to_exact
-from ergodica.symbolic.algebra.precision import precision
+from ergodica.symbolic.algebra.balls import precision
 from ergodica.symbolic.algebra.rationals import to_fraction
 
 _SIMPLE = 10**6  # the largest denominator tried; few points lie so near such a fraction by chance
