@@ -16,9 +16,9 @@ from typing import Any, NamedTuple, TypeAlias
 import mpmath
 import numpy as np
 from flint import arb
-from numpy.typing import NDArray
 
 from ergodica.numeric.floats import right_digits
+from ergodica.numeric.floats.arrays import Floats
 from ergodica.numeric.grid import GridValues
 from ergodica.numeric.solvers.choice import EXACT_STATES
 from ergodica.symbolic import progress
@@ -43,6 +43,7 @@ _PRECISIONS = (128, 1024, 8192, 65536)  # steep, since each takes a solve of its
 _BITS_BEFORE_FRACTIONS = 1024  # most gaps show by then; an exact tie never does
 _MOST_BITS_OVER_TIME = 1024  # the series of the matrix exponential grows with the precision
 _KEPT_STATES = 200  # a larger chain is built again when needed, since many values may be alive
+_SPARE_BITS = 64  # beyond those wanted, for what a solve loses in rounding
 _GAP_BITS = 16  # enough to print a gap's first digits
 
 
@@ -136,7 +137,7 @@ class Quantity:
         """A ball with `digits` right digits, or else as much as is known of the value."""
         wanted = right_digits.bits_for(digits)
         for bits in self.precisions:
-            value = self.ball(max(bits, wanted + 64))
+            value = self.ball(max(bits, wanted + _SPARE_BITS))
             if right_digits.has_bits(wanted, value):
                 return value
             if bits == _BITS_BEFORE_FRACTIONS and self.exact is not None:
@@ -197,7 +198,7 @@ def sign(first: Quantity, second: Quantity | None = None) -> int | None:
     return None if found is None else BALLS.sign(found)
 
 
-def trusted(table: GridValues) -> NDArray[np.float64]:
+def trusted(table: GridValues) -> Floats:
     """A grid's doubles, with NaN for those that have too few digits to be compared."""
     return np.where(table.digits >= _TRUSTED_DIGITS, table.values, np.nan)
 

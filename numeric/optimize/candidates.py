@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ergodica.numeric import comparison
 from ergodica.numeric.chains.evaluator import ArrayEvaluator, Frame
 from ergodica.numeric.comparison import Quantity
 from ergodica.numeric.floats import right_digits
+from ergodica.numeric.floats.arrays import Floats
 from ergodica.numeric.optimize.problem import Candidate, NamedPoint, Problem
 from ergodica.symbolic import limits
 from ergodica.symbolic.errors import InputError
@@ -63,7 +63,7 @@ def at_point(model: Model, problem: Problem, point: Mapping[str, Fraction]) -> C
 
 
 def from_table(
-    model: Model, problem: Problem, points: Sequence[NamedPoint], table: NDArray[np.float64]
+    model: Model, problem: Problem, points: Sequence[NamedPoint], table: Floats
 ) -> list[Candidate]:
     """A candidate for each point. `table[point, measure]` has the doubles of `problem.measures`.
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Literal, TypeAlias, assert_never, get_args
+from typing import Literal, TypeAlias, get_args
 
 from ergodica.numeric.comparison import Quantity
 from ergodica.numeric.floats import right_digits
@@ -51,13 +51,10 @@ class Job:
     def __call__(self, sizes: NamedPoint) -> list[Candidate]:
         """The distinct ends of the search at these sizes, the best first."""
         search = self.search(sizes)
-        match self.method:
-            case "safeguarded":
-                ends = search.safeguarded(self.starts, self.also, self.digits, self.traced)
-            case "newton":
-                ends = [search.plain()]
-            case unknown:
-                assert_never(unknown)
+        if self.method == "newton":
+            ends = [search.plain()]
+        else:
+            ends = search.safeguarded(self.starts, self.also, self.digits, self.traced)
         return [replace(end, point={**sizes, **end.point}) for end in ends]
 
     def relocated(self, found: Candidate) -> Candidate:

@@ -60,8 +60,8 @@ class LocalSearch:
         self.box = SearchBox(variables)
         self.compiled = CompiledMeasures(model, problem.measures, self.box.names, order=2)
         self.functions = ProblemFunctions(self.compiled, problem, self.box)
-        self._judge = OptimumJudge(model, problem, self.functions, self._best_with_fixed)
         self._ranking = Ranking(model, problem)
+        self._judge = OptimumJudge(self._ranking, self.functions, self._best_with_fixed)
         self._in_doubles = SearchInDoubles(self.compiled, problem, self.box)
 
     def _search_from(self, x: Point, digits: int) -> Ending | None:
@@ -98,8 +98,7 @@ class LocalSearch:
         return replace(found, point=point, exact={**found.exact, **fixed})
 
     def _steps(self, path: Sequence[Point]) -> list[Iterate]:
-        functions = self.functions
-        return [Iterate(self.box.in_doubles(x), *value_and_slope(functions, x)) for x in path]
+        return [Iterate(self.box.in_doubles(x), *value_and_slope(self.functions, x)) for x in path]
 
     def safeguarded(
         self, count: int, also: Sequence[Mapping[str, Fraction]], digits: int, traced: bool
@@ -180,7 +179,7 @@ class LocalSearch:
             trouble = str(error)
         steps = self._steps(path)
         seen = [
-            Candidate("not-converged", step.point, step.objective, exact=self.box.named(x))
+            self._judge.candidate("not-converged", x, step.objective)
             for x, step in zip(path, steps, strict=True)
         ]
         remark = f"Plain Newton steps failed: {trouble}. The default method is safeguarded."
@@ -197,10 +196,8 @@ class LocalSearch:
         )
         if end.kind != "stopped":
             return self._judge.verdict(region, end)
-        (step,) = self._steps([x])
         remark = f"This is a stationary point, but not a {self.problem.extremum}."
-        exact = self.box.named(x)
-        return Candidate("not-converged", step.point, step.objective, [remark], exact=exact)
+        return replace(self._judge.candidate("not-converged", x), remarks=[remark])
 
     def relocated(self, found: Candidate, digits: int) -> Candidate | None:
         """The same optimum with `digits` digits right; None if it then proves to be none."""

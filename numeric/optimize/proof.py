@@ -35,7 +35,7 @@ def certificate(
     compiled: CompiledMeasures, sense: int, point: Sequence[fmpq], places: int
 ) -> Certificate | None:
     """A box around `point` that fixes `places` digits, if the proof goes through on it."""
-    for bits in (8 * places + 256, _MOST_BITS):
+    for bits in (8 * places + 256, _MOST_BITS):  # the first resolves the square of the radius
         with precision(bits):
             numbers = [right_digits.to_mpf(arb(x)) for x in point]
             powers = [int(mpmath.floor(mpmath.log10(abs(x)))) if x else 0 for x in numbers]

@@ -34,6 +34,7 @@ class Ranking:
     def compare(self, first: Candidate, second: Candidate) -> int | None:
         """Of two feasible candidates: -1 if the first is better; None if that is not settled."""
         a, b = first.objective, second.objective
+        # Twice the gap up to which `comparison.gap` may take them as equal.
         if comparison.clearly_apart(a, b) and abs(a - b) > 4 * (first.error + second.error):
             return self.problem.sense * (1 if a > b else -1)
         if a == b and abs(a) == math.inf:

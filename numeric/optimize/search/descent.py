@@ -24,7 +24,7 @@ from flint import arb, fmpq
 from ergodica.numeric.optimize.search.singular import SingularPointTest
 from ergodica.numeric.optimize.space.box import FAR, NEAR, UPPER
 from ergodica.numeric.optimize.space.functions import OBJECTIVE, Jet
-from ergodica.numeric.optimize.space.quadratic import Quadratic
+from ergodica.numeric.optimize.space.quadratic import SAFETY, Quadratic
 from ergodica.numeric.optimize.space.region import FeasiblePoint, FeasibleRegion
 from ergodica.numeric.optimize.space.vectors import Point, Vector, axis, dot, max_norm, normalised
 from ergodica.symbolic import progress
@@ -246,10 +246,9 @@ class Descent:
         kind: EndKind = "strict" if steady and all(c > 0 for c in curvatures) else "singular"
         if moving and any(c < -quadratic.strongest / 2 for c in curvatures):
             kind = "stalled"  # at a pole or a cusp, where steps shrink as the slope grows
-        # The factor 4 covers what the quadratic misses at a singular minimum.
-        error = 4 * (quadratic.gain + quadratic.total_row_force * point.grain)
+        error = SAFETY * (quadratic.gain + quadratic.total_row_force * point.grain)
         if curvatures:
-            error += 4 * quadratic.noise
+            error += SAFETY * quadratic.noise
         value = quadratic.value if final is point else self.value(final)
         return DescentEnd(kind, final, value, error.abs_upper(), path, held)
 

@@ -10,12 +10,13 @@ from functools import lru_cache
 
 import numpy as np
 
+from ergodica.numeric.floats.arrays import Floats
 from ergodica.numeric.functions.compiled import CompiledMeasures
 from ergodica.numeric.optimize.problem import Problem
 from ergodica.numeric.optimize.search.lagrangian import ArrayJets, minimise
 from ergodica.numeric.optimize.space.box import SearchBox
 from ergodica.numeric.optimize.space.functions import EXTREME
-from ergodica.numeric.optimize.space.vectors import Array, Point, to_doubles
+from ergodica.numeric.optimize.space.vectors import Point, to_doubles
 from ergodica.symbolic.algebra.arithmetic import SPECIAL
 
 _SCANNED = 500  # points, which in one call cost little more than one
@@ -33,18 +34,18 @@ class SearchInDoubles:
         self._low, self._high = map(to_doubles, box.usual)
         self._bottom, self._top = self._to_u(self._low), self._to_u(self._high)
         self._equations = np.array([c.relation == "==" for c in problem.constraints], dtype=bool)
-        self._jets_in_x = lru_cache(maxsize=1000)(self._evaluate)
+        self._jets_in_x = lru_cache(maxsize=1000)(self._evaluate)  # each round asks for some again
 
-    def _to_u(self, x: Array) -> Array:
+    def _to_u(self, x: Floats) -> Floats:
         return np.where(self._positive, np.log(np.where(self._positive, x, 1.0)), x)
 
-    def _to_x(self, u: Array) -> Array:
+    def _to_x(self, u: Floats) -> Floats:
         """A coordinate on or past a side gives exactly that side."""
         x = np.where(self._positive, np.exp(np.where(self._positive, u, 0.0)), u)
         x = np.where(u <= self._bottom, self._low, x)
         return np.where(u >= self._top, self._high, x)
 
-    def _table(self, *columns: Array | np.float64) -> Array:
+    def _table(self, *columns: Floats | np.float64) -> Floats:
         """Indexed by measure, entry of its row and perhaps point; NaN for an invalid model."""
         outputs, n = self._compiled.outputs, len(columns)
         flat = np.array(np.broadcast_arrays(*self._compiled.program.in_doubles(*columns)), float)
@@ -60,7 +61,7 @@ class SearchInDoubles:
             raise FloatingPointError  # balls are quicker out there than the program's wide numbers
         return table[:, 0], table[:, 1 : n + 1], table[:, n + 1 :].reshape(-1, n, n)
 
-    def _jets_in_u(self, u: Array) -> ArrayJets:
+    def _jets_in_u(self, u: Floats) -> ArrayJets:
         """By the chain rule, and with the objective signed so that less is better."""
         x = self._to_x(u)
         values, gradients, hessians = self._jets_in_x(tuple(x))
@@ -70,7 +71,7 @@ class SearchInDoubles:
         signs = np.r_[self._sense, np.ones(len(values) - 1)]
         return values * signs, gradients * dx_du * signs[:, None], hessians * signs[:, None, None]
 
-    def _latin_hypercube(self, count: int) -> Array:
+    def _latin_hypercube(self, count: int) -> Floats:
         """Points by row. Towards an open side they go a factor of 100, or 10 typical sizes."""
         rng, centre = np.random.default_rng(0), self._to_u(to_doubles(self._box.start))
         spread = np.where(self._positive, math.log(100), 10 * self._typical)
@@ -96,7 +97,7 @@ class SearchInDoubles:
     def path_from(self, x: Point) -> list[Point]:
         """The iterates after `x`; none where doubles cannot hold the values."""
 
-        def scales(u: Array) -> Array:
+        def scales(u: Floats) -> Floats:
             return np.where(self._positive, 1.0, np.maximum(abs(u), self._typical))
 
         start, sides = self._to_u(to_doubles(x)), (self._bottom, self._top)

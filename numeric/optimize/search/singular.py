@@ -15,7 +15,7 @@ from flint import arb
 
 from ergodica.numeric.floats import right_digits
 from ergodica.numeric.optimize.space.functions import Jet
-from ergodica.numeric.optimize.space.quadratic import Parabola, Quadratic
+from ergodica.numeric.optimize.space.quadratic import SAFETY, Parabola, Quadratic
 from ergodica.numeric.optimize.space.region import FeasiblePoint, FeasibleRegion
 from ergodica.numeric.optimize.space.vectors import (
     Point,
@@ -64,13 +64,13 @@ class SingularPointTest:
         self.held = held
         self.quadratic = quadratic
         unseen = (p.slope.rad() ** 2 / p.curvature for p in quadratic.parabolas if p.curvature > 0)
-        self._force = 4 * quadratic.total_row_force
+        self._force = SAFETY * quadratic.total_row_force
         # What a neighbour may gain merely because `point` is not quite the stationary point.
-        self._margin = (4 * quadratic.gain + _ROUNDING * max_norm(unseen)).abs_upper()
+        self._margin = (SAFETY * quadratic.gain + _ROUNDING * max_norm(unseen)).abs_upper()
 
     def lower_neighbour(self) -> tuple[FeasiblePoint, int] | None:
         """A lower point, and the number of decimal places at which it differs from this one."""
-        deepest = self.region.digits - 2
+        deepest = self.region.digits - 2  # any nearer, the point's own error would show
         if max_norm(self.quadratic.step).is_zero():
             deepest = max(deepest, _DEEPEST)
         for direction, walls in self._directions():

@@ -16,15 +16,9 @@ from fractions import Fraction
 
 from flint import arb, fmpq
 
+from ergodica.numeric.floats.arrays import Floats
 from ergodica.numeric.optimize.problem import VariedParameter
-from ergodica.numeric.optimize.space.vectors import (
-    Array,
-    Point,
-    Vector,
-    max_norm,
-    to_doubles,
-    to_exact,
-)
+from ergodica.numeric.optimize.space.vectors import Point, Vector, max_norm, to_doubles, to_exact
 from ergodica.symbolic.algebra.balls import midpoint, precision
 from ergodica.symbolic.algebra.rationals import to_fraction
 
@@ -90,7 +84,7 @@ class SearchBox:
             x.append(self.usual[LOWER][i] if self.positive[i] and value <= 0 else value)
         return tuple(x)
 
-    def from_doubles(self, doubles: Array) -> Point:
+    def from_doubles(self, doubles: Floats) -> Point:
         """A value that is the double of a side is put exactly on that side."""
         return tuple(
             next((side for side in sides if float(to_fraction(side)) == x), to_exact(x))

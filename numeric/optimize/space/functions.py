@@ -129,7 +129,7 @@ class ProblemFunctions:
     def suits_doubles(self, x: Point) -> bool:
         """Whether every value on the way to the rows is far from overflow and underflow."""
         nodes: dict[Node, object] = {}
-        with precision(64):
+        with precision(64):  # only sizes matter
             self._evaluate([row[0] for row in self._rows], x, BALLS, nodes)
             sizes = (abs(v) for v in nodes.values() if isinstance(v, arb) and v != 0)
             return not any(size > EXTREME or size < 1 / EXTREME for size in sizes)
@@ -203,7 +203,8 @@ class _ModuloPrime(NumberType[nmod]):
 
     At a random point, anything else does so with a chance of about its degree in 10^18 (Schwartz,
     1980). Of an operation that is not rational nothing is assumed but that it is a function: it
-    gives an arbitrary number, the same for the same arguments.
+    gives an arbitrary number, the same for the same arguments. So, unlike `floats.vanishing`, this
+    sees that sqrt(x) - sqrt(2) is 0 at x = 2.
     """
 
     def constant(self, value: Rational) -> nmod:

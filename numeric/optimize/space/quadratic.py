@@ -27,6 +27,7 @@ from ergodica.numeric.optimize.space.vectors import (
     scaled,
 )
 
+SAFETY = 4  # a factor on what a quadratic predicts, for what it misses at a singular minimum
 _PARALLEL = 1e-12  # the angle below which two constraints are one
 _LONGEST_STEP = 2  # in each direction; a positive variable changes by a factor of about 7 at most
 

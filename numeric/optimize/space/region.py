@@ -5,6 +5,8 @@ to within the `tolerance`, 10^-digits. The `grain`, at most its square, is a dis
 matter. And `bits` is the precision of the balls, which must be enough to resolve the grain.
 
 A point "on" an inequality is kept one grain inside it, so that balls can show it to be feasible.
+Each step of getting there is finer than the next needs: a row's place is known to 1/64 of a grain,
+a point is moved to within 1/4 of a grain of its goal, and an equation holds if within 16 grains.
 """
 
 from __future__ import annotations
@@ -25,6 +27,8 @@ from ergodica.symbolic.algebra.balls import BALLS, precision
 _MOST_BITS = 65_536  # about 20,000 digits; an evaluation then takes up to seconds
 _DOUBTING_BITS = 4096  # what has no value yet is probably undefined, not merely cancelled
 _SPARE_BITS = 72  # beyond those of the grain, for what the formulas lose in rounding
+_RESOLVING_BITS = 32  # by which a rounding must be smaller than the grain
+_STALE = 2**20  # grains; nearer its constraints than this, a point need not be put on them again
 _CORRECTIONS = 30  # Newton steps back to the constraints, which is ample if they converge at all
 _FIRST_CORRECTION = 4  # with the next constant, limits the first of them to a modest step
 _CONTRACTION = 0.6  # each must be this much shorter than the last; at a double root they halve
@@ -94,15 +98,15 @@ class FeasibleRegion:
 
     def refine_grain(self, ratio: arb) -> None:
         """Make the grain harmless to an effect that is `ratio` times as strong as the strongest."""
-        finest = arb(2) ** (64 - self._most_bits)
+        finest = arb(2) ** (2 * _RESOLVING_BITS - self._most_bits)  # which can still be resolved
         self.grain = min(self.grain, max((self.tolerance**2 * ratio).mid(), finest))
 
     def resolves_grain(self) -> bool:
-        return bool(arb(2) ** (32 - self.bits) < self.grain)
+        return bool(arb(2) ** (_RESOLVING_BITS - self.bits) < self.grain)
 
     def is_stale(self, point: FeasiblePoint) -> bool:
         """Whether it was put on its constraints when the grain was far coarser."""
-        return bool(point.active and point.grain > self.grain * 2**20)
+        return bool(point.active and point.grain > self.grain * _STALE)
 
     # The box
 
@@ -113,9 +117,8 @@ class FeasibleRegion:
 
     def open_sides(self, x: Point) -> dict[int, int]:
         """Those of the sides reached that are no bounds."""
-        return {
-            i: side for i, side in self.sides_reached(x).items() if not self.box.closed[i][side]
-        }
+        reached = self.sides_reached(x).items()
+        return {i: side for i, side in reached if not self.box.closed[i][side]}
 
     def clipped(self, x: Point) -> Point:
         return tuple(min(max(v, a), b) for v, a, b in zip(x, self.low, self.high, strict=True))

@@ -8,13 +8,12 @@ from typing import TypeAlias
 
 import numpy as np
 from flint import arb, fmpq
-from numpy.typing import NDArray
 
+from ergodica.numeric.floats.arrays import Floats
 from ergodica.symbolic.algebra.rationals import to_fraction
 
 Point: TypeAlias = tuple[fmpq, ...]
 Vector: TypeAlias = list[arb]
-Array: TypeAlias = NDArray[np.float64]
 
 
 def to_exact(value: Fraction | float) -> fmpq:
@@ -27,7 +26,7 @@ def to_exact(value: Fraction | float) -> fmpq:
     return fmpq(fraction.numerator, fraction.denominator)
 
 
-def to_doubles(x: Iterable[fmpq]) -> Array:
+def to_doubles(x: Iterable[fmpq]) -> Floats:
     return np.array([float(to_fraction(value)) for value in x])
 
 

@@ -20,7 +20,7 @@ from typing import TypeAlias
 
 from ergodica.numeric.comparison import Number, number_text, to_number
 from ergodica.numeric.optimize.candidates import at_point
-from ergodica.numeric.optimize.problem import ATTAINED, Candidate, NamedPoint, Problem, Status
+from ergodica.numeric.optimize.problem import ATTAINED, Candidate, NamedPoint, Status
 from ergodica.numeric.optimize.ranking import Ranking
 from ergodica.numeric.optimize.search.descent import DescentEnd
 from ergodica.numeric.optimize.space.box import UPPER
@@ -29,7 +29,6 @@ from ergodica.numeric.optimize.space.region import FeasibleRegion
 from ergodica.numeric.optimize.space.vectors import Point, as_printed, to_exact
 from ergodica.numeric.optimize.verdict import discontinuities, sharpening
 from ergodica.symbolic.algebra.rationals import to_fraction
-from ergodica.symbolic.model.model import Model
 
 # Finds the best point with some variables fixed, from a start for the others, to some digits.
 BestWithFixed: TypeAlias = Callable[
@@ -61,19 +60,15 @@ class OptimumJudge:
     """Turns the points at which searches over `functions` end into candidates."""
 
     def __init__(
-        self,
-        model: Model,
-        problem: Problem,
-        functions: ProblemFunctions,
-        best_with_fixed: BestWithFixed,
+        self, ranking: Ranking, functions: ProblemFunctions, best_with_fixed: BestWithFixed
     ) -> None:
-        self.model = model
-        self.problem = problem
+        self.model = ranking.model
+        self.problem = ranking.problem
         self.functions = functions
         self.box = functions.box
         self._best_with_fixed = best_with_fixed
-        self._ranking = Ranking(model, problem)
-        self._local_optimum = f"local {problem.extremum}; it is not proved to be global."
+        self._ranking = ranking
+        self._local_optimum = f"local {self.problem.extremum}; it is not proved to be global."
 
     def _value(self, x: Point, row: int) -> Number:
         return sharpening.value_and_slope(self.functions, x, row, order=0)[0]

@@ -25,6 +25,7 @@ from ergodica.symbolic.algebra.balls import precision
 from ergodica.symbolic.algebra.rationals import to_fraction
 
 _SIMPLE = 10**6  # the largest denominator tried; few points lie so near such a fraction by chance
+_NEAR_SIMPLE = 16  # tolerances, which leaves room for the error of the located point
 _RETRIES = 2  # with 4 times the digits each, for a value that is all but 0
 _SPARE_DIGITS = 3  # of those to which a point is located, that a value or a variable may lose
 _MARGINS = [2e-16 * 4**k for k in range(8)]  # from about one rounding of a double upwards
@@ -79,7 +80,7 @@ def _at_simple_fractions(region: FeasibleRegion, end: DescentEnd) -> DescentEnd:
     x = list(end.point.x)
     for i, scale in enumerate(region.box.scales(end.point.x)):
         simple = to_exact(to_fraction(x[i]).limit_denominator(_SIMPLE))
-        if abs(arb((simple - x[i]) / scale)) < 16 * region.tolerance:
+        if abs(arb((simple - x[i]) / scale)) < _NEAR_SIMPLE * region.tolerance:
             x[i] = simple
     point = replace(end.point, x=tuple(x))
     if point.x == end.point.x or not region.in_box(point.x) or not region.meets_all(point.x):
