@@ -14,7 +14,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Collection, Mapping
-from typing import Literal, NamedTuple, Never, NoReturn, TypeAlias, TypeVar
+from typing import Literal, NamedTuple, Never, NoReturn, TypeAlias, TypeVar, get_args
 
 T = TypeVar("T")
 
@@ -82,39 +82,34 @@ MEASURES = {
 # A model's own function of one of these names wins, so that adding one breaks no file.
 OVERRIDABLE = ("var_time_to", "total_to", "cos", "sin", "gamma", "polygamma")
 
-Operation: TypeAlias = Literal[
-    "add", "sub", "mul", "div", "pow", "sqrt", "exp", "log", "cos", "sin", "factorial",
-    "polygamma", "abs", "min", "max", "floor", "lt", "le", "eq", "select", "hold", "rootsum",
-    "symbol", "query",
-]  # fmt: skip
-
 # The operations of circuits on arguments a, b and c. A condition is 1 if it holds, and else 0.
-OPERATIONS: dict[Operation, str] = {
-    "add": "a + b",
-    "sub": "a - b",
-    "mul": "a b",
-    "div": "a / b",
-    "pow": "a to the power b",
-    "sqrt": "the square root of a",
-    "exp": "e to the power a",
-    "log": "the natural logarithm of a",
-    "cos": "the cosine of a",
-    "sin": "the sine of a",
-    "factorial": "gamma(a + 1)",
-    "polygamma": "derivative number a + 1 of log gamma, at b",
-    "abs": "the size of a",
-    "min": "the smaller of a and b",
-    "max": "the larger of a and b",
-    "floor": "the greatest whole number that is at most a",
-    "lt": "a < b",
-    "le": "a <= b",
-    "eq": "a == b",
-    "select": "b if a is not 0, and else c",
-    "hold": "a, a constant that is kept from being folded",
-    "rootsum": "a sum over the roots of a polynomial; see `algebra.roots`",
-    "symbol": "a leaf: the parameter that its label names",
-    "query": "a leaf: the answer to its label, a question about a chain",
-}
+Operation: TypeAlias = Literal[
+    "add",  # a + b
+    "sub",  # a - b
+    "mul",  # a b
+    "div",  # a / b
+    "pow",  # a to the power b
+    "sqrt",  # the square root of a
+    "exp",  # e to the power a
+    "log",  # the natural logarithm of a
+    "cos",  # the cosine of a
+    "sin",  # the sine of a
+    "factorial",  # gamma(a + 1)
+    "polygamma",  # derivative number a + 1 of log gamma, at b
+    "abs",  # the size of a
+    "min",  # the smaller of a and b
+    "max",  # the larger of a and b
+    "floor",  # the greatest whole number that is at most a
+    "lt",  # a < b
+    "le",  # a <= b
+    "eq",  # a == b
+    "select",  # b if a is not 0, and else c
+    "hold",  # a, a constant that is kept from being folded
+    "rootsum",  # a sum over the roots of a polynomial; see `algebra.roots`
+    "symbol",  # a leaf: the parameter that its label names
+    "query",  # a leaf: the answer to its label, a question about a chain
+]
+OPERATIONS: frozenset[Operation] = frozenset(get_args(Operation))
 LEAVES: tuple[Operation, ...] = ("symbol", "query")
 
 
@@ -136,6 +131,6 @@ def for_every_operation(
     table: Mapping[Operation, T], but: Collection[Operation] = ()
 ) -> dict[Operation, T]:
     """`table`, checked to have exactly the operations that are neither leaves nor in `but`."""
-    if wrong := table.keys() ^ (OPERATIONS.keys() - {*LEAVES, *but}):
+    if wrong := table.keys() ^ (OPERATIONS - {*LEAVES, *but}):
         raise UnknownOperator(f"a table lacks, or should not have: {', '.join(sorted(wrong))}")
     return dict(table)

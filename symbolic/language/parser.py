@@ -7,9 +7,12 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable, Container, Sequence
 from contextvars import ContextVar
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
+from typing import Any, TypeAlias
 
 from flint import fmpz
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken, v_args
@@ -17,8 +20,8 @@ from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken
 from ergodica.symbolic import limits
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language.names import NAME, canonical
-from ergodica.symbolic.language.nodes import NodeMaker
-from ergodica.symbolic.language.tree import Expr
+from ergodica.symbolic.language.operators import Op
+from ergodica.symbolic.language.tree import Expr, Payload
 
 NUMBER = r"([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+−]?[0-9]+)?"
 
@@ -58,9 +61,55 @@ _HINTS = {
     "²": "write ^2",
     "³": "write ^3",
 }
-_NODES = NodeMaker()
 # Where the text being parsed came from. One parser serves all texts and all threads.
 _PLACE: ContextVar[Place] = ContextVar("place")
+
+
+# Trees with a token between each two, as Lark hands over `a + b - c`.
+Alternating: TypeAlias = Sequence[Any]
+
+
+@dataclass(frozen=True)
+class NodeMaker:
+    """Makes the nodes of a tree that is being parsed, from any of our input languages.
+
+    Trees are printed and evaluated by recursion, so one that is too deep is refused. `subject` and
+    `remedy` are the words of one language for that error.
+    """
+
+    subject: str = "expression"
+    remedy: str = "name inner parts under [define]"
+
+    def too_deep(self, place: Place | None) -> Exception:
+        problem = f"the {self.subject} is nested too deeply"
+        return limits.exceeded("nesting", problem, place, self.remedy)
+
+    def node(
+        self, op: Op, args: Sequence[Expr], value: Payload = None, place: Place | None = None
+    ) -> Expr:
+        """A node at `place`, or else at the place of its first argument."""
+        expr = Expr(op, args, value, place or args[0].place)
+        if expr.depth > limits.current().nesting:
+            raise self.too_deep(expr.place)
+        return expr
+
+    def chain(
+        self,
+        op: Op,
+        items: Alternating,
+        inverse: Op,
+        signs: Container[str],
+        place_of: Callable[..., Place],
+    ) -> Expr:
+        """A flat sum or product. An operand after one of `signs` is wrapped in `inverse`."""
+        rest = [
+            self.node(inverse, [operand], place=place_of(sign)) if sign in signs else operand
+            for sign, operand in zip(items[1::2], items[2::2], strict=True)
+        ]
+        return self.node(op, [items[0], *rest])
+
+
+_NODES = NodeMaker()
 
 
 def decimal(text: str, place: Place | None = None) -> Fraction:
@@ -100,9 +149,8 @@ class _Build(Transformer[Token, Expr]):
             return _NODES.node("call", args, canonical(str(token)), _at(token))
         if len(args) != 4 or args[1].op != "name":
             raise InputError(f"write {token}(term, k, from, to), where k is a name", _at(token))
-        return _NODES.node(
-            "sum" if token == "sum" else "prod", [args[0], *args[2:]], args[1].value, _at(token)
-        )
+        op: Op = "sum" if token == "sum" else "prod"
+        return _NODES.node(op, [args[0], *args[2:]], args[1].value, _at(token))
 
     def power(self, base: Expr, token: Token, exponent: Expr) -> Expr:
         return _NODES.node("pow", [base, exponent], place=_at(token))

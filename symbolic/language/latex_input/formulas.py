@@ -23,6 +23,7 @@ from ergodica.symbolic.language.latex_input.tokens import (
     spelling,
 )
 from ergodica.symbolic.language.names import is_name
+from ergodica.symbolic.language.operators import Op
 from ergodica.symbolic.language.parser import decimal
 from ergodica.symbolic.language.tree import Expr, free_names, is_probability
 
@@ -146,9 +147,8 @@ class FormulaReader(SymbolReader):
                     )
                     raise self.error(message, factor.start)
         term = self.product([f.expr for f in factors[:count]], factors[0].start)
-        return self.node(
-            "sum" if token.kind == r"\sum" else "prod", [term, low, high], token, index
-        ), outside
+        op: Op = "sum" if token.kind == r"\sum" else "prod"
+        return self.node(op, [term, low, high], token, index), outside
 
     def factor(self, rest: list[Token], divisor: bool = False) -> Expr:
         token = rest.pop()

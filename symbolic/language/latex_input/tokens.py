@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from ergodica.symbolic import limits
 from ergodica.symbolic.errors import InputError, Place, nearest
 from ergodica.symbolic.language.names import GREEK, canonical
-from ergodica.symbolic.language.nodes import NodeMaker
+from ergodica.symbolic.language.parser import NodeMaker
 
 NODES = NodeMaker("formula")
 RELATIONS = ("==", "!=", "<=", ">=", "<", ">")

@@ -13,11 +13,7 @@ from dataclasses import replace
 
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.operators import NOT
-from ergodica.symbolic.language.printers.breaking import (
-    LINE,
-    LinePiece,
-    range_parts,
-)
+from ergodica.symbolic.language.printers.breaking import LINE, LinePiece, range_parts
 from ergodica.symbolic.language.printers.latex_text import escape
 from ergodica.symbolic.language.printers.notation import GREEK_LETTERS, Markup, Notation
 from ergodica.symbolic.language.tree import Expr
