@@ -4,8 +4,7 @@ Nothing here lists the states: `symbolic.markov` builds the chain from a model.
 
     model        `Model`, which users hold and change with `set`
     parts        what a model is made of: its fields, variables and rules
-    tables       reads those parts from the tables of a model file
-    checked      reads plain values from any file's tables, with errors that give the place
+    checked      reads those parts, and plain values, from the tables of a file
     scope        the names of a model, and the check that every expression uses them rightly
     evaluate     `Evaluator`, which gives an expression its exact value, by way of
     closures     trees compiled to Python functions, and

@@ -1,4 +1,4 @@
-"""Checked reading of the plain values in the tables of a model or a claims file.
+"""Checked reading of the values in the tables of a model or a claims file.
 
 Each function takes what TOML or a caller in Python gave, and the `place` that it came from. It
 returns the value in the form that we use, or raises an `InputError` that names the place.
@@ -8,17 +8,20 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeAlias
 
+from ergodica.symbolic.algebra import rationals
 from ergodica.symbolic.errors import InputError, Place, unknown
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.names import canonical, is_name
 from ergodica.symbolic.language.parser import parse
 from ergodica.symbolic.language.tree import Definition, Expr
-from ergodica.symbolic.model.parts import Setting
+from ergodica.symbolic.model.evaluate import Evaluator
+from ergodica.symbolic.model.parts import Frozen, Rule, Setting, Size, Variable
+from ergodica.symbolic.model.scope import Scope, Use
 
 # A value from a file or from a caller, of any type until it has been checked.
 Raw: TypeAlias = Any
@@ -160,3 +163,56 @@ def interval(text: Raw, place: Place) -> tuple[Expr | None, Expr | None]:
         parse(low, place) if low.strip() else None,
         parse(padded, place) if high.strip() else None,
     )
+
+
+def state_variables(states: dict[str, Raw], place: Place) -> tuple[Variable, ...]:
+    """The variables of the table `[states]`, with their ranges and initial values."""
+    ranges = {k: (v, at) for k, v, at in named(states["variables"], place.under("variables"))}
+    if not ranges:
+        raise InputError('give at least one variable, such as n = "0..M"', place.under("variables"))
+    start = _assignments(states["initial"], ranges, place.under("initial"))
+    variables = []
+    for name, (text, at) in ranges.items():
+        low, high = interval(text, at)
+        if low is None or high is None:
+            raise InputError("the chain must be finite; give both ends of the range", at)
+        if name not in start:
+            raise InputError(f"'{name}' has no initial value; add one", place.under("initial"))
+        variables.append(Variable(name, low, high, start[name]))
+    return tuple(variables)
+
+
+def _assignments(value: Raw, variables: Iterable[str], place: Place) -> Frozen[Expr]:
+    """A table that gives values to some of the state `variables`."""
+    found = {}
+    for name, item, at in named(value, place):
+        if name not in variables:
+            raise unknown("state variable", name, variables, place)
+        found[name] = expression(item, at)
+    return Frozen(found)
+
+
+def rule(name: str, value: Raw, variables: Sequence[str], place: Place) -> Rule:
+    parts = table(value, place, ("when", "to", "rate"), ("to", "rate"))
+    return Rule(
+        name,
+        expression(parts.get("when", 1), place.under("when")),
+        _assignments(parts["to"], variables, place.under("to")),
+        expression(parts["rate"], place.under("rate")),
+        place,
+    )
+
+
+def _whole(expr: Expr) -> int:
+    for node in expr.find("name", "index"):
+        raise InputError("a size is a whole number; put formulas under [define]", node.place)
+    Scope().check(expr, Use.CONSTANT)
+    number = rationals.whole(Evaluator().value(expr))
+    if number is None:
+        raise InputError("a size must be a whole number; reals go in [parameters]", expr.place)
+    return number
+
+
+def size(value: Raw, place: Place) -> Size:
+    given = setting(value, place)
+    return tuple(map(_whole, given)) if isinstance(given, tuple) else _whole(given)

@@ -15,7 +15,6 @@ and the first evaluation starts again and finds the value remembered.
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Hashable, Mapping
-from typing import Protocol
 
 from ergodica.symbolic import limits, progress
 from ergodica.symbolic.algebra import circuit
@@ -23,8 +22,7 @@ from ergodica.symbolic.algebra.circuit import Value
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model.closures import Env, Meaning, compiled
-from ergodica.symbolic.model.parts import Frozen, Setting, Size
-from ergodica.symbolic.model.scope import Scope, UnsetError, Use
+from ergodica.symbolic.model.scope import CheckedModel, UnsetError, Use
 from ergodica.symbolic.model.values import bounded, known_integer, known_truth
 
 # Among the local names, this key holds the state itself, which is all that a definition inherits.
@@ -34,15 +32,6 @@ _NOTHING: Env = {}
 _STACK_BUDGET = 150  # levels of trees, each a frame or two, well within Python's 1,000 frames
 _CALLS_A_DEFERRAL = 25  # about as many calls of a short definition as use up that budget
 _LONG_TASK = 500  # steps in one sum or range from which progress is reported
-
-
-class CheckedModel(Protocol):
-    """What an evaluator needs of a `Model`, which itself evaluates expressions."""
-
-    scope: Scope
-    sizes: Frozen[Size]
-    settings: Frozen[Setting]
-    unset: frozenset[str]
 
 
 class _DeferredCall(Exception):
@@ -61,12 +50,13 @@ class Evaluator:
         free: Collection[str] = (),
         functions: Mapping[str, Callable[..., Value]] | None = None,
     ) -> None:
-        self.scope = model.scope if model else Scope()
-        self.settings = model.settings if model else {}
+        model = model or CheckedModel()
+        self.scope = model.scope
+        self.settings = model.settings
         self.free = frozenset(free)
         self.functions = functions or {}
-        self.unset = model.unset - self.free if model else frozenset()
-        sizes = model.sizes.items() if model else ()
+        self.unset = model.unset - self.free
+        sizes = model.sizes.items()
         # The values of the sizes, of the time, and of the parameters that have been needed so far.
         self.constants: dict[str, Meaning] = {k: v for k, v in sizes if k not in self.unset}
         self.constants[self.scope.time] = circuit.symbol(self.scope.time)

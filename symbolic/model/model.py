@@ -25,10 +25,9 @@ from ergodica.symbolic.language.tree import Definition, Expr
 from ergodica.symbolic.model import checked
 from ergodica.symbolic.model.checked import Raw
 from ergodica.symbolic.model.evaluate import Evaluator
-from ergodica.symbolic.model.parts import Frozen, ModelParts, entries
-from ergodica.symbolic.model.scope import Scope, UnsetError
+from ergodica.symbolic.model.parts import Frozen, by_symbol, entries
+from ergodica.symbolic.model.scope import CheckedModel, Scope, UnsetError
 from ergodica.symbolic.model.statement import rules_latex
-from ergodica.symbolic.model.tables import read_rule, read_size, read_variables
 
 TABLES = ("name", "assume", "sizes", "parameters", "define", "states", "transitions", "measures")
 
@@ -48,7 +47,7 @@ def _numbers(value: Value | tuple[Value, ...]) -> Fraction | float | tuple[Fract
     return tuple(map(_number, value)) if isinstance(value, tuple) else _number(value)
 
 
-class Model(ModelParts):
+class Model(CheckedModel):
     """An immutable model. The arguments are the tables of a model file.
 
     >>> queue = Model(
@@ -63,8 +62,6 @@ class Model(ModelParts):
     >>> queue.set(K=5).sizes["K"], queue.sizes["K"]
     (5, 3)
     """
-
-    scope: Scope
 
     def __init__(
         self,
@@ -82,7 +79,7 @@ class Model(ModelParts):
         under = Place(source).under
         keys = ("variables", "initial", "where")
         states = checked.table(states, under("states"), keys, keys[:2])
-        variables = read_variables(states, under("states"))
+        variables = checked.state_variables(states, under("states"))
         names = [v.name for v in variables]
         where = states.get("where")
         sized = checked.named(sizes, under("sizes"))
@@ -93,12 +90,12 @@ class Model(ModelParts):
             name=checked.string(name, under("name")),
             source=source,
             assume=checked.expressions(assume, under("assume")),
-            sizes=Frozen({k: read_size(v, at) for k, v, at in sized}),
+            sizes=Frozen({k: checked.size(v, at) for k, v, at in sized}),
             settings=Frozen({k: checked.setting(v, at) for k, v, at in valued}),
             define=Frozen(checked.definitions(define, under("define"))),
             variables=variables,
             where=None if where is None else checked.expression(where, under("states.where")),
-            rules=tuple(read_rule(k, v, names, at) for k, v, at in ruled),
+            rules=tuple(checked.rule(k, v, names, at) for k, v, at in ruled),
             measures=Frozen({k: checked.expression(v, at) for k, v, at in measured}),
         )
         vars(self)["scope"] = Scope(self)
@@ -148,19 +145,15 @@ class Model(ModelParts):
     @property
     def symbols(self) -> list[str]:
         """Every scalar parameter: `lambda`, `alpha[1]`, `alpha[2]`."""
-        return [symbol for name in self.settings for symbol in self.symbols_of(name)]
+        return list(self.written)
 
     def symbols_of(self, name: str) -> list[str]:
-        value = self.settings[name]
-        if isinstance(value, tuple):
-            return [f"{name}[{k + 1}]" for k in range(len(value))]
-        return [name]
+        return list(by_symbol({name: self.settings[name]}))
 
     @property
     def written(self) -> dict[str, Expr]:
         """The value of every scalar parameter, as written."""
-        values = (entry for value in self.settings.values() for entry in entries(value))
-        return dict(zip(self.symbols, values, strict=True))
+        return by_symbol(self.settings)
 
     @property
     def followers(self) -> list[str]:
@@ -234,33 +227,37 @@ class Model(ModelParts):
             "settings": dict(self.settings),
             "define": dict(self.define),
         }
-        # For each table, the names that are set in it, with the position if only one entry is.
-        touched: dict[str, list[tuple[str, int | None]]] = {}
+        touched, unset, fixed = set(), set(self.unset), set(self.fixed)
         for key, value in values.items():
             at = place.under(key)
-            name, position = (checked.head(key, at)[0], None) if "(" in key else self.spelt(key, at)
+            arguments = position = None
+            if "(" in key:
+                name, arguments = checked.head(key, at)
+            else:
+                name, position = self.spelt(key, at)
             home = next((home for home, names in tables.items() if name in names), None)
             if home is None:
                 known = [*self.sizes, *self.settings, *self.define]
                 raise unknown("size, parameter or definition", name, known, place)
-            touched.setdefault(home, []).append((name, position))
+            touched.add(home)
+            unset.discard(name)
             if home == "define" and position is None:
-                arguments = checked.head(key, at)[1] if "(" in key else self.define[name].arguments
+                if arguments is None:
+                    arguments = self.define[name].arguments
                 tables[home][name] = Definition(arguments, checked.expression(value, at))
                 continue
-            if "(" in key:
+            if arguments is not None:
                 raise InputError(f"'{name}' is not a function; set it without brackets", at)
-            new = read_size(value, at) if home == "sizes" else checked.setting(value, at)
+            new = checked.size(value, at) if home == "sizes" else checked.setting(value, at)
             tables[home][name] = _replaced(name, tables[home][name], new, position, at)
-        unset = self.unset.difference(name for own in touched.values() for name, _ in own)
-        model = self.changed(unset=unset, **{home: Frozen(tables[home]) for home in touched})
-        fixed = {
-            symbol
-            for name, position in touched.get("settings", [])
-            for symbol in (model.symbols_of(name) if position is None else [f"{name}[{position}]"])
-        }
-        fixed.update(name for name, _ in touched.get("sizes", []))
-        return model.changed(fixed=self.fixed | fixed)
+            if home == "sizes":  # a list of sizes is fixed as a whole
+                fixed.add(name)
+            elif position is None:
+                fixed.update(by_symbol({name: new}))
+            else:
+                fixed.add(f"{name}[{position}]")
+        fields = {home: Frozen(tables[home]) for home in touched}
+        return self.changed(unset=frozenset(unset), fixed=frozenset(fixed), **fields)
 
     def with_shorthand(self, define: Mapping[str, Definition]) -> Model:
         """A copy with more definitions. Its own of the same names step aside, renamed."""

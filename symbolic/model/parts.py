@@ -42,6 +42,21 @@ def entries(value: T | tuple[T, ...]) -> tuple[T, ...]:
     return value if isinstance(value, tuple) else (value,)
 
 
+def by_symbol(values: Mapping[str, T | tuple[T, ...]]) -> dict[str, T]:
+    """Sizes or parameters, with each entry of a list on its own.
+
+    >>> by_symbol({"M": 4, "S": (1, 2)})
+    {'M': 4, 'S[1]': 1, 'S[2]': 2}
+    """
+    found: dict[str, T] = {}
+    for name, value in values.items():
+        if isinstance(value, tuple):
+            found |= {f"{name}[{k}]": entry for k, entry in enumerate(value, 1)}
+        else:
+            found[name] = value
+    return found
+
+
 @dataclass(frozen=True)
 class Variable:
     """A state variable, which takes whole values from `low` to `high`."""

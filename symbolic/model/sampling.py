@@ -27,8 +27,12 @@ def holds(
     functions: Mapping[str, Callable[..., Value]] | None = None,
 ) -> bool:
     """Whether all `conditions` are true at the model's values. One that has no value is not."""
+    return _all_true(Evaluator(model, functions=functions), conditions)
+
+
+def _all_true(evaluator: Evaluator, conditions: Iterable[Expr]) -> bool:
     try:
-        return all(map(Evaluator(model, functions=functions).decide, conditions))
+        return all(map(evaluator.decide, conditions))
     except InputError:
         return False
 
@@ -146,10 +150,7 @@ class SizeSearch:
             return True
         evaluator = Evaluator(self.model)
         evaluator.constants.update(self.sizes(values))
-        try:
-            return all(map(evaluator.decide, conditions))
-        except InputError:
-            return False
+        return _all_true(evaluator, conditions)
 
     def solutions(
         self, choices: Callable[[int], Iterable[int]], tries: float = _TRIES
@@ -197,7 +198,7 @@ class SizeSearch:
         # Last, scattered ones of moderate size, and one each with all sizes near 9, 12 and 20.
         for centre in [*[3, 4, 5, 6] * (count // 10), 9, 12, 20]:
 
-            def around(k: int, centre: int = centre) -> list[int]:
+            def around(k: int) -> list[int]:
                 if centre > 6:
                     aim = rng.uniform(0.9, 1.1) * centre
                 else:

@@ -12,7 +12,7 @@ from collections.abc import Collection, Iterable
 from ergodica.symbolic.errors import InputError, Place, unknown
 from ergodica.symbolic.language.operators import FUNCTIONS, MEASURES, OVERRIDABLE
 from ergodica.symbolic.language.tree import Definition, Expr, bound_in, fresh, is_named
-from ergodica.symbolic.model.parts import ModelParts, entries
+from ergodica.symbolic.model.parts import ModelParts, by_symbol
 
 
 class Use(enum.Flag):
@@ -113,9 +113,7 @@ class Scope:
                 waiting.update(dict.fromkeys(users.get(name, ())))
 
     def _check_model(self, model: ModelParts) -> None:
-        constants = [*model.assume]
-        for value in model.settings.values():
-            constants += entries(value)
+        constants = [*model.assume, *by_symbol(model.settings).values()]
         for variable in model.variables:
             constants += [variable.low, variable.high, variable.initial]
         for expr in constants:
@@ -221,3 +219,9 @@ class Scope:
                 raise unknown("rule", str(args[0].value or "..."), self.rules, args[0].place)
             return Use.DISTRIBUTION, ()
         return Use.DISTRIBUTION if name in MEASURES else Use.CONSTANT, args
+
+
+class CheckedModel(ModelParts):
+    """The parts of a model with their scope, which is all that an `Evaluator` needs."""
+
+    scope = Scope()

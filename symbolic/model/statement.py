@@ -1,6 +1,6 @@
 """The states, rules and definitions of a model as formulas, for all that typeset a model.
 
-A notebook, an exported document and a report lay these out differently, but say the same.
+`show`, a notebook, an exported document and a report lay these out differently, but agree.
 """
 
 from __future__ import annotations
@@ -11,8 +11,9 @@ from typing import NamedTuple, TypeAlias, TypeVar
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers.latex import to_latex
 from ergodica.symbolic.language.printers.latex_text import escape
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Definition, Expr
-from ergodica.symbolic.model.parts import ModelParts, Rule
+from ergodica.symbolic.model.parts import ModelParts, Rule, Setting
 
 T = TypeVar("T")
 
@@ -37,6 +38,14 @@ def states(model: ModelParts) -> Phrase:
         Expr("cmp", [v.low, tree.name(v.name), v.high], ("<=", "<=")) for v in model.variables
     )
     return [*ranges, ", where ", model.where] if model.where else ranges
+
+
+def written_sizes(model: ModelParts) -> dict[str, Setting]:
+    """The sizes as formulas, like the `settings` of the parameters."""
+    return {
+        name: tuple(map(tree.num, size)) if isinstance(size, tuple) else tree.num(size)
+        for name, size in model.sizes.items()
+    }
 
 
 def initial_state(model: ModelParts) -> Phrase:
@@ -68,6 +77,16 @@ def rule_cells(rule: Rule) -> RuleCells:
         move += [_COMMA, tree.name(name), _ARROW, value]
     when = "always" if rule.when == tree.ONE else rule.when
     return RuleCells([rule.name], [when], move[1:], [rule.rate])
+
+
+def _phrase_text(phrase: Phrase) -> str:
+    signs = {_ARROW: " -> "}
+    return "".join(to_text(x) if isinstance(x, Expr) else signs.get(x, x) for x in phrase)
+
+
+def rules_text(rules: Sequence[Rule]) -> list[list[str]]:
+    """The table of rules in plain text, with its headings."""
+    return [list(RULE_HEADINGS), *(list(map(_phrase_text, rule_cells(rule))) for rule in rules)]
 
 
 def phrase_latex(phrase: Phrase) -> str:
