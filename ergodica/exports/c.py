@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 
-from ergodica.exports.listing import Listing, Syntax, defined_in, helpers
+from ergodica.exports.listing import Listing, calling, helpers
 from ergodica.exports.names import Identifiers
 from ergodica.exports.routines import ExportPlan, Routine
 
@@ -128,18 +128,7 @@ static void eg_finish(const eg_real *x, int inputs, const eg_real *y, int output
     for (k = 0; k < outputs; k++) out[k] = holds ? eg_double(y[k], 0) : NAN;
 }
 """
-_SYNTAX = Syntax(
-    argument="x[{}]",
-    variable="t[{}]",
-    number="eg_num({!r}, {})",
-    infinity="eg_num({}1, 1e6)",
-    call="eg_{}({})",
-    defined=defined_in(_RUNTIME),
-)
-
-
-def _reserved(name: str) -> bool:
-    return _RESERVED.fullmatch(name) is not None
+_SYNTAX = calling(_RUNTIME, argument="x[{}]", variable="t[{}]")
 
 
 def _comment(text: str) -> str:
@@ -164,7 +153,7 @@ def _functions(
 ) -> list[str]:
     """The formula in parts, and then the public function, which alone sees the user's names."""
     code, count = Listing(routine.outputs, list(plan.defaults), _SYNTAX), math.prod(routine.shape)
-    lines = [f"{variable} = {value};" for variable, value in code.steps]
+    lines = [f"{statement};" for statement in code.statements]
     lines += [f"t[{code.variables + j}] = {result};" for j, result in enumerate(code.results)]
     parts = {
         f"eg_formula_{k}_{start // _PART + 1}": lines[start : start + _PART]
@@ -189,8 +178,8 @@ def _functions(
 
 def source(plan: ExportPlan, stem: str) -> str:
     """Public names start with `stem`, which keeps them apart from those of the C library."""
-    arguments = Identifiers(_reserved).each(plan.defaults)
-    names = Identifiers(_reserved).each(f"{stem}_{routine.label}" for routine in plan.routines)
+    arguments = Identifiers(_RESERVED.fullmatch).each(plan.defaults)
+    names = Identifiers(_RESERVED.fullmatch).each(f"{stem}_{r.label}" for r in plan.routines)
     heads = [_head(r, names[f"{stem}_{r.label}"], arguments) for r in plan.routines]
     usage = [
         "C99. Link with -lm, and do not compile with -ffast-math. The functions are declared",

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from functools import partial
 
 from ergodica.exports.names import title
-from ergodica.symbolic.language import tree
+from ergodica.symbolic.algebra.wanted_derivatives import WantedDerivatives
+from ergodica.symbolic.fixed_size.chain_equations import BalanceEquations
+from ergodica.symbolic.fixed_size.measure_formulas import derive_formulas
 from ergodica.symbolic.language.printers.latex import (
     aligned,
     condition,
@@ -17,8 +20,9 @@ from ergodica.symbolic.language.printers.latex import (
 )
 from ergodica.symbolic.language.printers.latex_text import compilable, escape
 from ergodica.symbolic.language.tree import Definition, Expr
+from ergodica.symbolic.markov.chain import Chain
 from ergodica.symbolic.model.model import Model
-from ergodica.symbolic.model.parts import Rule
+from ergodica.symbolic.model.parts import Rule, Setting, entries
 from ergodica.symbolic.model.statement import (
     Phrase,
     defining_equations,
@@ -26,18 +30,21 @@ from ergodica.symbolic.model.statement import (
     phrase_latex,
     rule_cells,
     states,
+    written_sizes,
 )
 
+# A fraction cannot be broken across lines. So if the text of a formula has more characters than
+# this, all formulas are given as lists of short assignments.
+_LONGEST_FORMULA = 200
 _ALIGNED = 110  # characters of source in a line, up to which an aligned display fits the page
 _FITTED = r"""\newcommand{\fitted}[1]{\par\smallskip\sbox0{$\displaystyle #1$}%
   \ifdim\wd0>\linewidth\resizebox{\linewidth}{!}{\usebox0}\else\usebox0\fi\par}"""
 
 
-def _values(values: Mapping[str, int | Expr | tuple[int | Expr, ...]]) -> str:
-    def shown(value: int | Expr | tuple[int | Expr, ...]) -> str:
-        if isinstance(value, tuple):
-            return f"({', '.join(map(shown, value))})"
-        return to_latex(value if isinstance(value, Expr) else tree.num(value))
+def _values(values: Mapping[str, Setting]) -> str:
+    def shown(value: Setting) -> str:
+        text = ", ".join(map(to_latex, entries(value)))
+        return f"({text})" if isinstance(value, tuple) else text
 
     return ", ".join(f"${name_latex(name)} = {shown(value)}$" for name, value in values.items())
 
@@ -48,7 +55,7 @@ def _prose(phrase: Phrase) -> str:
 
 def _facts(model: Model) -> list[str]:
     facts = {
-        "Sizes": _values(model.sizes),
+        "Sizes": _values(written_sizes(model)),
         "Parameters": _values(model.settings),
         "Assumed": ", ".join(f"${condition(assumption)}$" for assumption in model.assume),
         "States": _prose(states(model)),
@@ -83,8 +90,15 @@ def _section(name: str, body: str) -> str:
     return f"\\subsection*{{{name}}}\n{body}"
 
 
-def paper(model: Model, equations: str, formulas: str, notes: Sequence[str]) -> str:
-    """`equations` and `formulas` are displays, typeset already."""
+def latex_document(
+    model: Model, measures: Mapping[str, Expr], required: bool, wanted: WantedDerivatives
+) -> tuple[str, list[str]]:
+    """The source, and the notes that it contains. The arguments are those of `derive_formulas`."""
+    derive = partial(derive_formulas, model, measures, required=required, wanted=wanted)
+    found = derive()
+    if not found.shared and any(len(f.text) > _LONGEST_FORMULA for f in found.formulas.values()):
+        found = derive(form="shared")
+    equations = BalanceEquations(Chain(model, model.free)).latex()
     parts = [_FITTED, rf"\section*{{{escape(title(model))}}}", *_facts(model)]
     if model.define:
         parts.append(_section("Definitions", _defined(model.define)))
@@ -92,11 +106,11 @@ def paper(model: Model, equations: str, formulas: str, notes: Sequence[str]) -> 
         rules = [r"\begin{description}\raggedright", *map(_rule, model.rules), r"\end{description}"]
         parts.append(_section("Rules", "\n".join(rules)))
     if model.measures:
-        measures = {name: Definition(None, body) for name, body in model.measures.items()}
-        parts.append(_section("Measures", _defined(measures)))
+        defined = {name: Definition(None, body) for name, body in model.measures.items()}
+        parts.append(_section("Measures", _defined(defined)))
     parts += [
         _section("Balance equations", _on_the_page(equations)),
-        _section("Formulas", _on_the_page(formulas)),
+        _section("Formulas", _on_the_page(found.latex)),
     ]
-    parts += [escape(note) + r"\par" for note in notes]
-    return compilable(document("\n".join(parts), ",graphicx"))
+    parts += [escape(note) + r"\par" for note in found.notes]
+    return compilable(document("\n".join(parts), ",graphicx")), found.notes

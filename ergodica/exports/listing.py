@@ -52,13 +52,13 @@ def _scaled(top: int, bottom: int) -> tuple[float, int]:
 
 
 class Listing(StatementWriter[str]):
-    """`steps` has each statement's variable and value. `results` then has each output."""
+    """`statements` are assignments, with no sign to end them. `results` then has each output."""
 
     def __init__(
         self, outputs: Sequence[Value | Infinite], names: Sequence[str], syntax: Syntax
     ) -> None:
         super().__init__(reuse=True)
-        self.steps: list[tuple[str, str]] = []
+        self.statements: list[str] = []
         self._names = names
         self._syntax = syntax
         finite = iter(self.write([x for x in outputs if not isinstance(x, Infinite)]))
@@ -93,7 +93,8 @@ class Listing(StatementWriter[str]):
 
     def assign(self, variable: int, node: Node, expression: str) -> str:
         name = self._syntax.variable.format(variable + self._syntax.first)
-        self.steps.append((name, expression[1:-1] if expression[0] == "(" else expression))
+        value = expression[1:-1] if expression[0] == "(" else expression
+        self.statements.append(f"{name} = {value}")
         return name
 
 
@@ -102,9 +103,17 @@ def _definitions(runtime: str) -> dict[str, str]:
     return {_CALL.findall(text)[0]: text for text in runtime.strip().split("\n\n")}
 
 
-def defined_in(runtime: str) -> set[str]:
-    """The names that a runtime defines, without their `eg_`."""
-    return {name.removeprefix("eg_") for name in _definitions(runtime)}
+def calling(runtime: str, argument: str, variable: str, first: int = 0) -> Syntax:
+    """The syntax of a language whose `runtime` has `eg_num`, `eg_add` and so on."""
+    return Syntax(
+        argument,
+        variable,
+        number="eg_num({!r}, {})",
+        infinity="eg_num({}1, 1e6)",
+        call="eg_{}({})",
+        defined={name.removeprefix("eg_") for name in _definitions(runtime)},
+        first=first,
+    )
 
 
 def helpers(runtime: str, code: str) -> list[str]:

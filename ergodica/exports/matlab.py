@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from ergodica.exports.listing import Listing, Syntax, defined_in, helpers
+from ergodica.exports.listing import Listing, calling, helpers
 from ergodica.exports.names import Identifiers, one_line
 from ergodica.exports.routines import ExportPlan, Routine
 from ergodica.symbolic.errors import InputError, Place
@@ -162,15 +162,7 @@ function c = eg_sin(a)
   c = eg_where(a(:, 2) < -60, a, eg_num(sin(eg_double(a, 0)), 0));
 end
 """
-_SYNTAX = Syntax(
-    argument="x{{{}}}",
-    variable="t{}",
-    number="eg_num({!r}, {})",
-    infinity="eg_num({}1, 1e6)",
-    call="eg_{}({})",
-    defined=defined_in(_RUNTIME),
-    first=1,
-)
+_SYNTAX = calling(_RUNTIME, argument="x{{{}}}", variable="t{}", first=1)
 
 # A file named after one of these would hide it from its own code.
 _CALLED = {*re.findall(r"(\w+)\(", _RUNTIME), "NaN", "nargin", "nargout", "varargin"}
@@ -183,7 +175,7 @@ def _quoted(text: str) -> str:
 
 def _formula(plan: ExportPlan, routine: Routine, k: int) -> str:
     code = Listing(routine.outputs, list(plan.defaults), _SYNTAX)
-    lines = [f"{variable} = {value};" for variable, value in code.steps]
+    lines = [f"{statement};" for statement in code.statements]
     lines += [f"y{{{j}}} = {result};" for j, result in enumerate(code.results, 1)]
     return "\n  ".join([f"function y = eg_formula_{k}(x)", *lines]) + "\nend"
 

@@ -19,7 +19,7 @@ class Identifiers:
     letters beyond ASCII.
     """
 
-    def __init__(self, reserved: Callable[[str], bool], unicode: bool = False) -> None:
+    def __init__(self, reserved: Callable[[str], object], unicode: bool = False) -> None:
         self._reserved = reserved
         self._unicode = unicode
         self._taken: set[str] = set()
@@ -44,7 +44,7 @@ class Identifiers:
     def each(self, texts: Iterable[str]) -> dict[str, str]:
         """A name for each text. Those that are valid as they stand have first pick."""
         texts = list(dict.fromkeys(texts))
-        first = sorted(texts, key=lambda t: self._spelling(t) != t or self._reserved(t))
+        first = sorted(texts, key=lambda t: self._spelling(t) != t or bool(self._reserved(t)))
         found = {text: self.new(text) for text in first}
         return {text: found[text] for text in texts}
 

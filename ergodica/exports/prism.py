@@ -10,11 +10,10 @@ from ergodica.exports.prism_terms import PrismTranslator
 from ergodica.exports.prism_text import OR, infix, literal
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.operators import MEASURES
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain, symbolic_chain
 from ergodica.symbolic.model.model import Model
-from ergodica.symbolic.model.parts import Rule
+from ergodica.symbolic.model.parts import Rule, by_symbol
 
 # PRISM's reserved words, and those that Storm adds.
 _RESERVED = frozenset(
@@ -39,12 +38,7 @@ class _PrismWriter:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.actual = Chain(model)
-        self.sizes: dict[str, int] = {}
-        for name, value in model.sizes.items():
-            if isinstance(value, tuple):
-                self.sizes.update({f"{name}[{k}]": x for k, x in enumerate(value, 1)})
-            else:
-                self.sizes[name] = value
+        self.sizes = by_symbol(model.sizes)
         self.namer = Identifiers(_RESERVED.__contains__)
         self.names = self.namer.each([*self.sizes, *model.symbols, *model.scope.variables])
         self.translator = PrismTranslator(_generic(model), self.names, self.namer)
@@ -55,9 +49,7 @@ class _PrismWriter:
         model = self.model
         values = {symbol: ("int", literal(value).text) for symbol, value in self.sizes.items()}
         for name in sorted(model.settings, key=lambda name: len(self.translator.needs({name}))):
-            setting = model.settings[name]
-            items = setting if isinstance(setting, tuple) else (setting,)
-            for symbol, item in zip(model.symbols_of(name), items, strict=True):
+            for symbol, item in by_symbol({name: model.settings[name]}).items():
                 values[symbol] = "double", self.term(item).number.text
         return [
             f"const {kind} {self.names[symbol]} = {text};{self._if_renamed(symbol)}"
@@ -81,9 +73,8 @@ class _PrismWriter:
         updates = [
             f"({self.names[k]}' = {self.term(v).whole.within(OR)})" for k, v in rule.to.items()
         ]
-        return (
-            f"[{action}] {guard.within(OR)} -> {rate.within(OR)} : {' & '.join(updates) or 'true'};"
-        )
+        move = " & ".join(updates) or "true"
+        return f"[{action}] {guard.within(OR)} -> {rate.within(OR)} : {move};"
 
     def module(self) -> list[str]:
         lines = []
@@ -99,9 +90,7 @@ class _PrismWriter:
     def _is_question(self, node: Expr) -> bool:
         """Whether `node` is itself a question put to the chain."""
         scope = self.model.scope
-        if node.op == "index":
-            return node.value not in scope.lists
-        return node.op == "call" and node.value in MEASURES and not scope.is_function(node.value)
+        return node.value not in scope.lists if node.op == "index" else scope.is_measure(node)
 
     def _has_question(self, expr: Expr) -> bool:
         """Whether there is such a question anywhere in `expr` or in what it is defined by."""

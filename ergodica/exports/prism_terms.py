@@ -33,6 +33,7 @@ from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.operators import misplaced_operator, unknown_operator
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain, State
+from ergodica.symbolic.model.parts import by_symbol, entries
 
 # An expression that passes either of these as its definitions are inlined becomes a table.
 _MOST_PARTS = 20_000
@@ -63,8 +64,7 @@ class _CaseWriter(StatementWriter[PrismText]):
         return self._named(name)
 
     def operation(self, node: Node, operands: list[PrismText]) -> PrismText:
-        op = node.op
-        match op:
+        match op := node.op:
             case "add" | "sub" | "mul" | "div" | "lt" | "le" | "eq":
                 return infix(circuit.TRAITS[op].sign, *operands)
             case "select":
@@ -115,8 +115,7 @@ class PrismTranslator:
             for name, d in self.scope.definitions.items()
         }
         for name, value in self.model.settings.items():
-            items = value if isinstance(value, tuple) else [value]
-            found[name] = set().union(*map(tree.free_names, items))
+            found[name] = set().union(*map(tree.free_names, entries(value)))
         return found
 
     def needs(self, names: set[str]) -> set[str]:
@@ -162,8 +161,7 @@ class PrismTranslator:
 
     def _entries(self, name: str) -> list[PrismText]:
         values = self.model.sizes[name] if name in self.model.sizes else self.model.settings[name]
-        assert isinstance(values, tuple)
-        return [self._named(f"{name}[{k + 1}]") for k in range(len(values))]
+        return [self._named(symbol) for symbol in by_symbol({name: values})]
 
     def _named(self, symbol: str) -> PrismText:
         real = symbol.partition("[")[0] in self.model.settings
@@ -233,19 +231,19 @@ class PrismTranslator:
     def _entry(self, expr: Expr) -> PrismText | None:
         if (position := self.constant(expr.args[0])) is None:
             return None
-        entries = self._entries(expr.value)
-        if not 1 <= position <= len(entries):
+        items = self._entries(expr.value)
+        if not 1 <= position <= len(items):
             raise InputError("no such entry")
-        return entries[position - 1]
+        return items[position - 1]
 
     def _call(self, expr: Expr, of: Callable[[Expr], PrismText]) -> PrismText | None:
         if self.scope.is_function(expr.value):  # a recursive one, since it was not inlined
             return None
         if tree.is_named(expr.args[0], self.scope.lists):
-            entries = self._entries(expr.args[0].value)
+            items = self._entries(expr.args[0].value)
             if expr.value == "len":
-                return literal(len(entries))
-            return function(expr.value, entries) if entries else None
+                return literal(len(items))
+            return function(expr.value, items) if items else None
         if expr.value in ("factorial", "gamma", "binomial"):
             return None
         return function(expr.value, [of(arg) for arg in expr.args])

@@ -12,6 +12,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial, reduce
 from typing import Literal, TypeAlias
 
 from ergodica.symbolic.errors import InputError
@@ -96,10 +97,7 @@ def infix(op: str, a: PrismText, b: PrismText) -> PrismText:
 def joined(op: str, terms: Sequence[PrismText]) -> PrismText:
     if len(terms) > _LONGEST_SUM:
         return infix(op, joined(op, terms[: len(terms) // 2]), joined(op, terms[len(terms) // 2 :]))
-    result = terms[0]
-    for term in terms[1:]:
-        result = infix(op, result, term)
-    return result
+    return reduce(partial(infix, op), terms)
 
 
 def choice(test: PrismText, a: PrismText, b: PrismText) -> PrismText:

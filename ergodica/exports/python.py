@@ -179,8 +179,7 @@ def _public(
 
 def _formula(plan: ExportPlan, routine: Routine, k: int) -> str:
     code = Listing(routine.outputs, list(plan.defaults), _SYNTAX)
-    lines = [f"{variable} = {value}" for variable, value in code.steps]
-    lines += ["return [", *(f"    {result}," for result in code.results), "]"]
+    lines = [*code.statements, "return [", *(f"    {result}," for result in code.results), "]"]
     return "\n    ".join([f"def _formula_{k}(f, x):", *lines])
 
 

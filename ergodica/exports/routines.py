@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Literal, SupportsFloat, TypeAlias
 
-from ergodica.exports.cancelling import cancellation_notes
 from ergodica.exports.names import at_sizes, one_line, title
+from ergodica.numeric.floats.rounding import doubles_always_suffice
 from ergodica.numeric.functions.measure_circuits import MeasureCircuits
 from ergodica.symbolic.algebra import circuit, derivatives
 from ergodica.symbolic.algebra.arithmetic import ExactOutcome, Infinite
@@ -26,6 +26,7 @@ from ergodica.symbolic.model.points import point_text
 from ergodica.symbolic.model.values import truth
 
 _WIDTH = 94  # of the header, which leaves room for the signs of a comment
+_NAMED = 8  # measures in the note on lost digits; there may be one for each state
 
 Kind: TypeAlias = Literal["value", "gradient", "hessian"]
 
@@ -62,6 +63,34 @@ def _double(name: str, value: SupportsFloat) -> float:
     if math.isinf(number) or (number == 0) != (value == 0):
         raise InputError(f"the value of {name} is no double; leave it out of --over, or set it")
     return number
+
+
+def _cancellation_notes(
+    texts: Sequence[str], circuits: MeasureCircuits, with_derivatives: bool
+) -> list[str]:
+    """A note, unless the measures `texts` keep their digits everywhere. Derivatives seldom do.
+
+    The code cannot give NaN where they are lost: in doubles, a difference that has lost its digits
+    looks just like one that is rightly 0, as at a break-even point.
+    """
+    check = circuits.rounding_check(decimal=True)
+    risky = [
+        text
+        for text, value in zip(texts, circuits.values, strict=True)
+        if isinstance(value, Node) and not doubles_always_suffice(check.doubt([value]))
+    ]
+    if len(risky) > _NAMED:
+        risky[_NAMED:] = [f"{len(risky) - _NAMED} more"]
+    if with_derivatives:
+        risky.append("the derivatives")
+    if not risky:
+        return []
+    return [
+        f"Digits can be lost in: {'; '.join(risky)}. A subtraction or another step there can "
+        "cancel, as 1 - p and log(p) do near p = 1, and this code works in doubles without "
+        "checking. A result far smaller than its terms may be wrong in every digit, and in its "
+        "sign. Ergodica's lambdify (for values) and solve check for this, and use more digits."
+    ]
 
 
 class ExportPlan:
@@ -101,7 +130,7 @@ class ExportPlan:
                 self._add(text, "hessian", (len(names),) * 2, [x for row in rows for x in row])
         if not self.routines:
             raise InputError("no measure has a value here; name one that does")
-        self.notes += cancellation_notes(list(asked), circuits, any(wanted.values()))
+        self.notes += _cancellation_notes(list(asked), circuits, any(wanted.values()))
         guarded = circuit.symbols_in([self._margin])
         if zeros := [name for name in guarded if self.defaults[name] == 0]:
             self.notes.append(
