@@ -10,8 +10,7 @@ A diagram is worked out once, and each format only writes it down:
 Plots are Matplotlib figures. The first three files above do not import Matplotlib, which is slow
 to load; import the others only when a picture is asked for.
 
-    figure            labels and saves any figure
-    sweep             checks, labels and saves the plot of a sweep, which
-    curves            draws as curves or contour maps
+    figure            what figures share: labels, contour maps, and saving
+    sweep             the results of a sweep, as curves or contour maps
     optimum           the objective around an optimum
 """

@@ -109,7 +109,7 @@ def _dot_string(text: str) -> str:
 
 def _dot_pair(point: complex) -> str:
     """Graphviz counts y upwards. A pixel becomes one of its points, of which 72 are an inch."""
-    return _pair(complex(point.real, 0 - point.imag))
+    return _pair(complex(point.real, 0 - point.imag))  # which, unlike -y, never prints as -0.0
 
 
 def dot(layout: Layout, caption: str) -> str:

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import io
-import os
 import threading
 from pathlib import Path
 
+import numpy as np
 from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
+from numpy.typing import NDArray
 
-from ergodica.files.text import unescaped, write_file
+from ergodica.files.text import PathLike, unescaped, write_file
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language.printers.latex import to_latex
 from ergodica.symbolic.language.printers.text import to_text
@@ -28,7 +31,7 @@ _KINDS = {
 _DRAWING = threading.RLock()
 
 
-def kind_of(path: str | os.PathLike[str]) -> str:
+def kind_of(path: PathLike) -> str:
     """The format that the name of a picture asks for."""
     kind = Path(path).suffix.lower().removeprefix(".")
     if kind not in _KINDS:
@@ -52,12 +55,28 @@ def label(expr: Expr) -> str:
     return typeset
 
 
-def rendered(figure: Figure, kind: str) -> bytes:
-    stream = io.BytesIO()
+def contour_map(
+    axes: Axes, x: NDArray[np.float64], y: NDArray[np.float64], z: NDArray[np.float64], title: str
+) -> None:
+    """Draw `z`, which has a row for each `y` and a column for each `x`.
+
+    The levels are quantiles, closer together at the low end, so that a shallow valley shows.
+    """
+    finite = z[np.isfinite(z)]
+    shares = np.linspace(0.002, 0.97, 15) ** 1.5
+    quantiles = np.quantile(finite, shares) if finite.size else finite
+    levels = np.unique([float(f"{value:.4g}") for value in quantiles])
+    if len(levels) < 2:
+        axes.text(0.5, 0.5, "constant or undefined", ha="center", transform=axes.transAxes)
+        return
+    norm = BoundaryNorm(levels, 256, extend="both")
+    filled = axes.contourf(x, y, z, levels, cmap="viridis_r", norm=norm, extend="both")
+    axes.contour(x, y, z, levels, colors="white", linewidths=0.4)
+    axes.figure.colorbar(filled, ax=axes, label=title, format="%.4g")
+
+
+def save(figure: Figure, path: PathLike) -> None:
+    kind, stream = kind_of(path), io.BytesIO()
     with _DRAWING, rc_context({"svg.hashsalt": "ergodica"}):
         figure.savefig(stream, format=kind, dpi=140, bbox_inches="tight", metadata=_KINDS[kind])
-    return stream.getvalue()
-
-
-def save(figure: Figure, path: str | os.PathLike[str]) -> None:
-    write_file(path, rendered(figure, kind_of(path)))
+    write_file(path, stream.getvalue())

@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 from ergodica.numeric.comparison import number_text
 from ergodica.numeric.functions.compiled import CompiledMeasures
 from ergodica.numeric.optimize.problem import Candidate, Problem, VariedParameter
-from ergodica.pictures.curves import contour_map
-from ergodica.pictures.figure import label
+from ergodica.pictures.figure import contour_map, label
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language.parser import parse
 from ergodica.symbolic.model.model import Model
