@@ -6,9 +6,8 @@ What a report says is put together once, as blocks, and a writer for each format
     blocks     what a report is made of: headings, tables, formulas
     content    what it says, and in what order, with
     claims     the part about one claim,
-    marks      the places where a repair differs from the print,
-    model      the part that states the model, and
-    diagram    the sizes at which its transition diagram fits a page
+    marks      the places where a repair differs from the print, and
+    model      the part that states the model and draws it
     markdown   the writers; `tex` and `web` fill in `templates/`
     tex
     web

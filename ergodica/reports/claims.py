@@ -46,6 +46,10 @@ def sentence(text: str) -> str:
     return text if not text or text[-1] in ".?!" else text + "."
 
 
+def note(text: str) -> list[Paragraph]:
+    return [Paragraph([f"Note: {text}"], aside=True)] if text else []
+
+
 def _portable(text: str, paper: Paper) -> str:
     """`text` without the folder in which the claims happen to lie."""
     for folder in (paper.path.resolve().parent, paper.path.parent):
@@ -54,7 +58,7 @@ def _portable(text: str, paper: Paper) -> str:
     return text
 
 
-def command(audit: PaperAudit, label: str) -> Command:
+def _command(audit: PaperAudit, label: str) -> Command:
     """The command that checks one claim again.
 
     An absolute path is cut to what lies below the working folder, or else to its last part.
@@ -137,14 +141,13 @@ def _versions(outcome: Outcome, paper: Paper) -> Iterator[Version]:
 def entry(audit: PaperAudit, outcome: Outcome, anchor: str, level: int = 3) -> Entry:
     """All about one claim: a few lines if nothing was found, and otherwise a section."""
     detail = sentence(_portable(outcome.detail, audit.paper).removeprefix(f"{outcome.verdict} "))
-    note = [Paragraph([f"Note: {outcome.note}"], aside=True)] if outcome.note else []
-    badge = Badge(outcome.verdict)
+    badge, noted = Badge(outcome.verdict), note(outcome.note)
     blocks: list[Block]
     if outcome.verdict in (*HOLDS, "undecided") and not (outcome.findings or outcome.derived):
         blocks = [Paragraph([Strong(outcome.label, anchor), " ", badge, " ", detail])]
         blocks += [Display(outcome.printed, outcome.range)] if outcome.printed else []
-        return Entry(outcome.verdict, [*blocks, *note], compact=True)
-    blocks = [Heading(level, [outcome.label, " ", badge], anchor), Paragraph([detail]), *note]
+        return Entry(outcome.verdict, [*blocks, *noted], compact=True)
+    blocks = [Heading(level, [outcome.label, " ", badge], anchor), Paragraph([detail]), *noted]
     versions = list(_versions(outcome, audit.paper))
     if outcome.derived:
         lines = [Display(line.equation, line.range) for line in outcome.derived]
@@ -160,5 +163,5 @@ def entry(audit: PaperAudit, outcome: Outcome, anchor: str, level: int = 3) -> E
             summary = f"All {len(outcome.findings)} findings"
     if outcome.findings:
         blocks.append(Items([_finding(finding) for finding in outcome.findings], summary))
-        blocks.append(command(audit, outcome.label))
+        blocks.append(_command(audit, outcome.label))
     return Entry(outcome.verdict, blocks)

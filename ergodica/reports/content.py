@@ -64,8 +64,7 @@ def _paper(audit: PaperAudit, stem: str, level: int, diagram: bool) -> Iterator[
             "command that reproduces it from the claims file.",
         ]
     )
-    if paper.note:
-        yield Paragraph([f"Note: {paper.note}"], aside=True)
+    yield from claims.note(paper.note)
     if audit.claims:
         yield Heading(level + 1, ["Verdicts at a glance"])
         yield _glance(audit, stem)

@@ -13,7 +13,7 @@ from ergodica.files.models import bundled
 from ergodica.files.text import write_file
 from ergodica.pictures.diagram_formats import svg
 from ergodica.pictures.layout import Layout
-from ergodica.reports import claims, content, diagram, markdown, model
+from ergodica.reports import claims, content, markdown, model
 from ergodica.reports.blocks import (
     Block,
     Code,
@@ -36,12 +36,9 @@ from ergodica.symbolic.every_size.system.solution import Step
 _DIAGRAM = "diagram.svg"
 
 
-def _title(heading: Step) -> Paragraph:
+def _section(heading: Step, steps: Sequence[Step]) -> Iterator[Block]:
     title = Strong(heading.text)
-    return Paragraph([title, " ", heading.region] if heading.region else [title])
-
-
-def _steps(steps: Sequence[Step]) -> Iterator[Block]:
+    yield Paragraph([title, " ", heading.region] if heading.region else [title])
     for step in steps:
         if step.text:
             yield Paragraph([step.text])
@@ -51,28 +48,24 @@ def _steps(steps: Sequence[Step]) -> Iterator[Block]:
 def _equations(paper: Paper) -> Iterator[Block]:
     outline = EquationsOutline(paper.model)
     for heading, steps in outline.sections():
-        yield _title(heading)
-        yield from _steps(steps)
+        yield from _section(heading, steps)
     yield from (Paragraph([note], aside=True) for note in outline.notes)
 
 
 def _distribution(paper: Paper) -> Iterator[Block]:
     outline = DistributionOutline(paper.model, read_measures(paper.model))
     for case, (heading, steps) in zip(outline.solution.cases, outline.sections(), strict=True):
-        yield _title(heading)
         if "matrix" in case.method:  # too long for a page, so only say whether it is proved
             text = "The distribution follows from a matrix recursion, which the command prints. "
-            yield Paragraph([text + steps[-1].text])
-        else:
-            yield from _steps(steps)
+            steps = [Step(text + steps[-1].text)]
+        yield from _section(heading, steps)
     yield from (Paragraph([note], aside=True) for note in outline.notes)
 
 
 def _errata(audit: PaperAudit) -> Iterator[Block]:
     yield Paragraph([f"The audit of the transcribed claims: {content.tally(audit)}."])
     yield Command(shlex.join(["ergodica", "verify", audit.name]))
-    if audit.paper.note:
-        yield Paragraph([f"Note: {audit.paper.note}"], aside=True)
+    yield from claims.note(audit.paper.note)
     for verdicts in (("refuted", "unreproducible"), ("last-digit",)):
         yield from (claims.entry(audit, o, "") for o in audit.claims if o.verdict in verdicts)
     undecided: list[list[Inline]] = [
@@ -116,7 +109,7 @@ def page_text(audit: PaperAudit) -> str:
 
 
 def draw_pictures(paper: Paper) -> None:
-    if found := diagram.drawable(paper.model):
+    if found := model.drawable(paper.model):
         write_file(paper.path.parent / _DIAGRAM, svg(found[1]))
     for figure in read_figures(paper.path.parent):
         figure.draw(paper.path.parent)

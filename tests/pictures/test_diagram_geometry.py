@@ -8,7 +8,7 @@ from ergodica.files.models import bundled
 from ergodica.pictures.diagram_formats import dot, mermaid, svg, tikz
 from ergodica.pictures.geometry import drawing
 from ergodica.pictures.layout import layout
-from ergodica.reports.diagram import drawable
+from ergodica.reports.model import drawable
 
 
 def queue(places):

@@ -22,8 +22,9 @@ from ergodica.audit.papers import PaperAudit
 from ergodica.audit.verdicts import Finding, Marked, Outcome, Repair
 from ergodica.files.claims import read_paper
 from ergodica.files.models import bundled, load
-from ergodica.reports import diagram, marks, writing
+from ergodica.reports import marks, writing
 from ergodica.reports.figures import read_figures
+from ergodica.reports.model import drawable
 from ergodica.reports.pages import draw_pictures, page_text
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.language.parser import parse
@@ -210,7 +211,7 @@ def test_a_wrong_optimum_is_spread_over_its_columns():
 
 
 def test_a_large_chain_is_drawn_at_smaller_sizes():
-    smaller, plan = diagram.drawable(load("wu2014").set(M=5000, R=900, V=300, S=700))
+    smaller, plan = drawable(load("wu2014").set(M=5000, R=900, V=300, S=700))
     assert len(plan.labels) <= 80
     assert 1 <= smaller.sizes["V"] <= smaller.sizes["R"] <= smaller.sizes["M"]
 
