@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias, get_args
 
 from ergodica.symbolic.algebra.rationals import Rational
@@ -81,7 +81,7 @@ class Solved:
     distribution: dict[State, SolvedValue]
     states: int
     closed_classes: int  # 0 if nothing was asked of the long run
-    methods: list[str] = field(default_factory=list)
-    error: float | None = None
+    methods: list[str]
+    error: float | None
     in_arrays: bool = False
     reason: str = ""  # why this route was taken, as a clause that can follow "because"

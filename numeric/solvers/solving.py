@@ -87,8 +87,8 @@ def _state_by_state(request: Request, route: Route) -> Solved:
     plain = [measure for measure in request.measures if not has_own_time(measure)]
     states = chain.in_order if request.distribution else []
     outputs = [*map(reader.value, plain), *map(reader.probability, states)]
-    closed = len(chain.closed) if request.has_long_run else 0
-    solved = Solved([], {}, len(chain.states), closed)
+    time_digits = request.digits or (DOUBLE_DIGITS if request.method == "balls" else None)
+    methods: list[str] = []
 
     def over_time(
         outputs: Sequence[ExactOutcome], times: Sequence[Rational]
@@ -97,34 +97,41 @@ def _state_by_state(request: Request, route: Route) -> Solved:
         from ergodica.numeric.solvers.time.accuracy import at_times
         from ergodica.numeric.solvers.time.solver import TimeProblem
 
-        digits = request.digits or (DOUBLE_DIGITS if request.method == "balls" else None)
         problem = TimeProblem(chain, outputs, times, start or {0: 1})
-        rows, methods = at_times(problem, digits, request.time_method)
-        solved.methods += [method for method in methods if method not in solved.methods]
-        if digits is None:
-            errors = [right_digits.relative_error(x) for r in rows for x in r if isinstance(x, arb)]
-            solved.error = max([*errors, *filter(None, [solved.error])], default=None)
+        rows, used = at_times(problem, time_digits, request.time_method)
+        methods.extend(used)
         return [list(column) for column in zip(*rows, strict=True)]
 
     values: list[SolvedValue] = []
     if request.times is not None:
         values = over_time(outputs, request.times)
     elif outputs and route == "exact":
-        solved.methods.append("exact arithmetic")
+        methods.append("exact arithmetic")
         values = LongRun(chain, start=start).values(outputs)
         if not request.exact:
             values = right_digits.of_exact(values, request.digits or DOUBLE_DIGITS)
     elif outputs:
-        solved.methods.append("elimination in ball arithmetic")
+        methods.append("elimination in ball arithmetic")
         values = long_run_in_balls(chain, outputs, request.digits or DOUBLE_DIGITS, start)
     found = dict(zip(plain, values, strict=False))
     for time, group in _by_own_time(request.measures, chain).items():
         columns = over_time([reader.value(measure.args[0]) for measure in group], [time])
         found.update((measure, value) for measure, (value,) in zip(group, columns, strict=True))
-    solved.values = [found[measure] for measure in request.measures]
-    probabilities = zip(states, values[len(plain) :], strict=True)
-    solved.distribution = {chain.states[k]: p for k, p in probabilities}
-    return solved
+    distribution = dict(zip([chain.states[k] for k in states], values[len(plain) :], strict=True))
+    estimated = request.has_time and not time_digits
+    return Solved(
+        [found[measure] for measure in request.measures],
+        distribution,
+        len(chain.states),
+        len(chain.closed) if request.has_long_run else 0,
+        list(dict.fromkeys(methods)),
+        _largest_error([*found.values(), *distribution.values()]) if estimated else None,
+    )
+
+
+def _largest_error(values: Sequence[SolvedValue]) -> float | None:
+    flat = [x for value in values for x in (value if isinstance(value, list) else [value])]
+    return max((right_digits.relative_error(x) for x in flat if isinstance(x, arb)), default=None)
 
 
 def _by_own_time(measures: Sequence[Expr], chain: Chain) -> dict[Rational, list[Expr]]:

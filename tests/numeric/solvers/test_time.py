@@ -215,3 +215,15 @@ def test_time_in_sweeps_and_tables(tmp_path):
     (tmp_path / "c.toml").write_text('model = "ojobor2016"\n[[claims]]\ntable = "t.csv"')
     (finding,) = eg.verify(tmp_path / "c.toml")["c"].claims[0].findings
     assert (finding.at, finding.computed) == ({"t": 5}, "2.5554")
+
+
+def test_the_error_covers_the_long_run_values_beside_a_timed_property(tmp_path):
+    file = tmp_path / "flip.prism"
+    file.write_text(
+        "ctmc module flip n : [0..1] init 0;"
+        " [] n = 0 -> 1 : (n'=1); [] n = 1 -> 2 : (n'=0); endmodule"
+    )
+    solution = eg.solve(file, "P=? [ F<=0 n=1 ]", "S=? [ n=1 ]")
+    exactly_zero, third = solution.values()
+    assert exactly_zero == 0
+    assert 0 < abs(3 * Fraction(third) - 1) <= solution.error
