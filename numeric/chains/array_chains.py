@@ -215,7 +215,8 @@ class ArrayChains:
         in_error &= reached
         misplaced = np.zeros(len(keys), dtype=bool)
         if self.model.where is not None:
-            misplaced = (self._doubles_on_states(self.model.where, member, frame) != 0) != reached
+            listed = self._doubles_on_states(self.model.where, member, frame)
+            misplaced = np.isnan(listed) | ((listed != 0) != reached)
         self.faulty[member[in_error | misplaced]] = True
         self._in_error = [self._state(frame, k) for k in np.flatnonzero(in_error)[:1]]
         self._misplaced = [self._state(frame, k) for k in np.flatnonzero(misplaced)[:1]]
@@ -257,14 +258,16 @@ class ArrayChains:
         """Of a single chain: if it is faulty, raise the error that `markov.chain` would."""
         if not self.faulty[0]:
             return
-        if self._in_error or not self._misplaced:
+        if self._in_error or not self._misplaced or self.model.where is None:
+            # Starting from a state that is in error spares the search for it.
             Chain(self.model, starts=self._in_error)
             raise Declined("a rule or an assumption cannot be evaluated in doubles")
+        exact, (state,) = self._exact_evaluator(0), self._misplaced
+        exact.decide(self.model.where, exact.state(state))  # it raises if `where` has no value
         # `where` is about the chain with no parameter at 0, which may have more states than this.
-        if all(self.model.values_of(self.model.symbols).values()) and self.model.where is not None:
-            state = describe(self.model, self._misplaced[0])
-            message = f"'where' and the rules disagree on {state}; correct one of them"
-            raise InputError(message, self.model.where.place)
+        if all(self.model.values_of(self.model.symbols).values()):
+            message = f"'where' and the rules disagree on {describe(self.model, state)}"
+            raise InputError(f"{message}; correct one of them", self.model.where.place)
 
 
 def _graph(size: int, moves: Mapping[str, Moves]) -> SparseMatrix:

@@ -78,6 +78,16 @@ def test_errors_in_a_large_chain_name_the_state():
         eg.solve(birth_death(20_000, up="-1 if n == 15000 else 1"))
 
 
+@pytest.mark.parametrize("method", ["balls", "banded"])
+def test_a_where_that_has_no_value_in_some_state_is_an_error(method):
+    model = eg.Model(
+        states={"variables": {"n": "0..9"}, "initial": {"n": 0}, "where": "1/(n - 4)^2 > 0"},
+        transitions={"up": {"when": "n < 9", "to": {"n": "n + 1"}, "rate": 1}},
+    )
+    with pytest.raises(eg.InputError, match="zero"):
+        eg.solve(model, "mean(n)", method=method)
+
+
 def independent_queues(count, size):
     """Each has the product form (1/2)^n."""
     names = [f"q{k}" for k in range(count)]
