@@ -28,8 +28,8 @@ class Derivation(Keyed[Formula]):
     """
 
     def __init__(self, found: MeasureFormulas, typeset: bool = False) -> None:
+        super().__init__(found.formulas)
         self._found = found
-        self._items = found.formulas
         self._typeset = typeset
         self.notes: list[str] = list(found.notes)
         arranged = found.wanted.arranged(found.derivatives)

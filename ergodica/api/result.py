@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeAlias, TypeVar, overload
+
+from ergodica.symbolic.model.parts import Frozen
 
 V = TypeVar("V")
 
@@ -36,19 +38,8 @@ class Result:
         return "\n".join([self.body(), *(f"Note: {note}" for note in self.notes)])
 
 
-class Keyed(Result, Mapping[str, V]):
+class Keyed(Result, Frozen[V]):
     """A result that is looked up by the text of a measure."""
-
-    _items: dict[str, V]
-
-    def __getitem__(self, key: str) -> V:
-        return self._items[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._items)
-
-    def __len__(self) -> int:
-        return len(self._items)
 
 
 class Listed(Result, Sequence[V]):

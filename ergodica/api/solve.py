@@ -46,9 +46,8 @@ class Solution(Keyed[UserNumber], Tabular):
         self.method = " and ".join(solved.methods)
         self.reason = solved.reason
         self.error = solved.error
-        self.times: list[float] | None = None
-        if request.times is not None:
-            self.times = [float(to_fraction(t)) for t in request.times]
+        times = request.times
+        self.times = None if times is None else [float(to_fraction(t)) for t in times]
         self.notes: list[str] = arguments.unused_notes(request.model, request.measures)
         self.notes += class_notes(solved.closed_classes)
         if solved.in_arrays and solved.error is not None:
@@ -57,10 +56,8 @@ class Solution(Keyed[UserNumber], Tabular):
         self._clock = request.model.scope.time
         self._accuracy = Accuracy(request.exact, request.digits)
         self._required = required
-        self._items = {
-            text: self._public(text, x, required)
-            for text, x in zip(texts, solved.values, strict=True)
-        }
+        values = zip(texts, solved.values, strict=True)
+        super().__init__({text: self._public(text, x, required) for text, x in values})
         self.distribution = {
             state: self._public("A probability", p, False)
             for state, p in solved.distribution.items()

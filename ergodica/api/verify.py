@@ -17,8 +17,8 @@ class Audit(Keyed[PaperAudit]):
     """The audit of each paper, by name; `papers` lists them in order."""
 
     def __init__(self, papers: list[PaperAudit], strict: bool) -> None:
+        super().__init__({paper.name: paper for paper in papers})
         self.papers = papers
-        self._items = {paper.name: paper for paper in papers}
         self._strict = strict
         outcomes = [outcome for paper in papers for outcome in paper.claims]
         self.errors = [outcome.error for outcome in outcomes if outcome.error]

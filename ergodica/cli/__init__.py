@@ -1,8 +1,7 @@
 """The command line. Nothing heavy is imported until a command runs, so `--help` is quick.
 
-`commands` declares each command, with the shared `options`. `running` hands the options to the
-function of the same name in `api`, and turns its result or its error into output and an exit
-status. `meter` shows the progress meanwhile.
+`commands` declares each command. `running` hands its options to the function of the same name in
+`api`, and turns the result or the error into output and an exit status. `meter` shows the progress.
 """
 
 from __future__ import annotations

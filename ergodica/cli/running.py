@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import io
-import json
 import os
 import re
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from json import dumps
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import ergodica
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _PATHS = ("model", "name", "like", "papers", "out", "plot", "report")
 
 
-def pairs(items: Sequence[str] | None, option: str) -> dict[str, str]:
+def _pairs(items: Sequence[str] | None, option: str) -> dict[str, str]:
     """Repeated `NAME=VALUE` options; a later one replaces an earlier."""
     found = {}
     for item in items or ():
@@ -39,7 +39,7 @@ def pairs(items: Sequence[str] | None, option: str) -> dict[str, str]:
 
 def _limits(items: Sequence[str] | None) -> dict[str, int]:
     found = {}
-    for name, text in pairs(items, "--limit").items():
+    for name, text in _pairs(items, "--limit").items():
         match = re.fullmatch(r"([0-9]{1,18})(?:e([0-9]{1,2}))?", text.replace("_", ""))
         if not match:
             raise InputError(f"give '{name}' a whole number, such as 5e6", Place(key="--limit"))
@@ -99,17 +99,29 @@ def _printing_warnings() -> Iterator[list[str]]:
         yield said
 
 
+def _result(command: str, options: dict[str, Any]) -> Result:
+    options = {key: x if key in _PATHS else _as_typed(x) for key, x in options.items()}
+    first = [options.pop(key) for key in ("model", "name") if key in options]
+    rest = [x for key in ("measures", "papers") for x in options.pop(key, None) or ()]
+    for key in options.keys() & {"set", "formula", "initial"}:
+        options[key] = _pairs(options[key], f"--{key}")
+    return getattr(ergodica, command)(*first, *rest, **options)
+
+
 def _as_json(result: Result, warned: list[str]) -> str:
-    return json.dumps(result.to_json() | ({"warnings": warned} if warned else {}), indent=2)
+    return dumps(result.to_json() | ({"warnings": warned} if warned else {}), indent=2)
 
 
-def run(work: Callable[[], Result], as_json: bool, limit: Sequence[str] | None = None) -> NoReturn:
+def call(
+    command: str, /, *, json: bool, limit: Sequence[str] | None = None, **options: Any
+) -> NoReturn:
+    """Run the library function `command` with a command's options, which have the same names."""
     _set_encodings()
     try:
         with limits.limits(**_limits(limit)), Meter() as meter, progress.listening(meter.update):
             with _printing_warnings() as warned:
-                result = work()
-            text = _as_json(result, warned) if as_json else _printable(str(result))
+                result = _result(command, options)
+            text = _as_json(result, warned) if json else _printable(str(result))
         print(text, flush=True)
     except ErgodicaError as error:
         _fail(f"error: {error}", error.exit_status)
@@ -126,20 +138,3 @@ def run(work: Callable[[], Result], as_json: bool, limit: Sequence[str] | None =
     for problem in result.errors:
         print(_printable(f"error: {problem}"), file=sys.stderr)
     raise SystemExit(result.exit_status)
-
-
-def call(
-    command: str, /, *, json: bool, limit: Sequence[str] | None = None, **options: Any
-) -> NoReturn:
-    """Run the library function `command` with a command's options, which have the same names."""
-
-    options = {key: x if key in _PATHS else _as_typed(x) for key, x in options.items()}
-
-    def work() -> Result:
-        first = [options.pop(key) for key in ("model", "name") if key in options]
-        rest = [x for key in ("measures", "papers") for x in options.pop(key, None) or ()]
-        for key in options.keys() & {"set", "formula", "initial"}:
-            options[key] = pairs(options[key], f"--{key}")
-        return getattr(ergodica, command)(*first, *rest, **options)
-
-    run(work, json, limit)
