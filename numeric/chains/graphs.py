@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ergodica.numeric.floats.arrays import Indices, Mask, SparseMatrix
+from ergodica.numeric.floats.arrays import Floats, Indices, Mask, SparseMatrix
 
 _NARROW = 8  # a band of this width is solved so quickly that a better order is not worth a search
 
@@ -30,6 +30,11 @@ def reached(graph: SparseMatrix, starts: Indices) -> Mask:
     mask = np.zeros(size + 1, dtype=bool)
     mask[csgraph.breadth_first_order(joined, size, return_predecessors=False)] = True
     return mask[:size]
+
+
+def rates_out(rates: SparseMatrix) -> Floats:
+    """The total rate out of each state."""
+    return np.asarray(rates.sum(axis=1)).ravel()
 
 
 def stopped_in(rates: SparseMatrix, states: Mask) -> SparseMatrix:

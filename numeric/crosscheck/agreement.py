@@ -11,7 +11,7 @@ import math
 import re
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from flint import arb
 
@@ -37,8 +37,8 @@ class RouteValues:
     values: dict[str, float | None]
     difference: float
     disagreeing: list[str]
-    errors: dict[str, float] = field(default_factory=dict)
-    beyond_doubles: dict[str, str] = field(default_factory=dict)
+    errors: dict[str, float]
+    beyond_doubles: dict[str, str]
 
 
 def _as_ball(value: Outcome | float) -> Outcome | float:
@@ -75,8 +75,7 @@ def compare(
     reference = _as_ball(next(iter(values.values())))
     expected = right_digits.to_float(reference)
     shown: dict[str, float | None] = {}
-    errors, disagreeing, largest = {}, [], 0.0
-    beyond = {}
+    errors, beyond, disagreeing, largest = {}, {}, [], 0.0
     for method, value in values.items():
         ball = _as_ball(value)
         if isinstance(ball, arb) and not ball.is_finite():

@@ -33,6 +33,8 @@ from ergodica.symbolic.markov.solver import ChainSolver
 Matrix = dict[tuple[int, int], arb]  # the entries that are not 0
 
 _MPMATH_DIGITS = [60 * 2**k for k in range(8)]  # subtraction may lose thousands of them
+_ROUNDING = 1e-15  # of a residual in doubles, relative to its terms: a few units in the last place
+_ROUGHEST = 1e-3  # with a larger relative error, the solve for the error is itself in doubt
 
 
 class Direct(ChainSolver):
@@ -167,13 +169,11 @@ class DirectInDoubles(Direct):
             return [UNKNOWN] * len(right)
         with np.errstate(all="ignore"):
             x = factors.solve(b)
-            noise = (
-                abs(b - a @ x)
-                + 1e-15 * (abs(a) @ abs(x) + abs(b))
-                + [float(r.rad()) for r in right]
-            )
+            noise = abs(b - a @ x) + _ROUNDING * (abs(a) @ abs(x) + abs(b))
+            noise += [float(r.rad()) for r in right]
+            # With a margin for the error of this solve, and room for what has underflowed.
             error = 4 * abs(factors.solve(noise)) + 1e-300
-        if not error.max() <= 1e-3 * abs(x).max() + 1e-290:
+        if not error.max() <= _ROUGHEST * abs(x).max() + 1e-290:
             return [UNKNOWN] * len(right)
         return [arb(float(value), float(radius)) for value, radius in zip(x, error, strict=True)]
 

@@ -10,6 +10,7 @@ from flint import arb
 from scipy import integrate, sparse
 
 from ergodica.numeric.chains.arithmetic import as_double
+from ergodica.numeric.chains.graphs import rates_out
 from ergodica.numeric.floats.arrays import Floats
 from ergodica.numeric.floats.right_digits import to_mpf
 from ergodica.numeric.solvers.time.solver import OverTime
@@ -33,7 +34,7 @@ class RungeKutta(OverTime):
 
     def follow(self, stopped: frozenset[int], queries: Sequence[ChainQuery]) -> Iterable[list[arb]]:
         rates, start = self.problem.in_doubles(stopped)
-        out, size = np.asarray(rates.sum(axis=1)).ravel(), len(start)
+        out, size = rates_out(rates), len(start)
         # The unknowns are the distribution, and then the times spent, whose slope it is.
         generator, zero = rates.T - sparse.diags(out), sparse.csr_matrix((size, size))
         system = sparse.bmat([[generator, zero], [sparse.eye(size), None]], "csc")
@@ -48,6 +49,7 @@ class RungeKutta(OverTime):
             return system @ y
 
         def radius(size: Floats, largest: Floats, time: float) -> Floats:
+            # The error of the whole path is taken as 100 times `rtol` and 1000 times `atol`.
             # Rounding the generator's diagonal alone moves the result by `steps` units.
             return (1e-8 + 1e-15 * steps) * abs(size) + 1e-11 * largest if time else 2e-16 * size
 

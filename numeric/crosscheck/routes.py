@@ -153,10 +153,10 @@ def _in_the_limit(chain: Chain, outputs: Mapping[str, ExactOutcome]) -> list[Rou
         for text, x in outputs.items()
         if clock not in symbols_in([x]) and all(q.kind != "total" for q in queries_in([x]))
     }
-    circuits, point = list(lasting.values()), {clock: "inf"}
-    slowest = min((as_double(q) for row in chain.rows.values() for q in row.values()), default=1.0)
     if not lasting:
         return []
+    circuits, point = list(lasting.values()), {clock: "inf"}
+    slowest = min((as_double(q) for row in chain.rows.values() for q in row.values()), default=1.0)
     stationary = long_run_in_balls(chain, circuits, _DIGITS)
     for power in _LATE_POWERS:
         late = int(len(chain.states) * 10**power / slowest) + 1

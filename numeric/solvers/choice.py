@@ -146,13 +146,10 @@ def for_linear_system(
     if named:
         return [named]
     sparse = width <= _PLANAR_WIDTH * size**0.5 or moves < _FEW_MOVES * size
-    others: list[LinearMethod] = ["gmres"]
-    if fits or sparse or size <= _FEW_STATES:
-        others = ["lu", "gmres"]
     if not fits:
-        return others
+        return ["lu", "gmres"] if sparse or size <= _FEW_STATES else ["gmres"]
     thin = width <= _THIN_WIDTH or work <= _THIN_WORK
-    return ["banded", *others] if thin else [*others, "banded"]
+    return ["banded", "lu", "gmres"] if thin else ["lu", "gmres", "banded"]
 
 
 # ---- Following a chain over time, in doubles. Work is counted in entries of a vector touched.
@@ -196,9 +193,8 @@ def for_time(
 
     method: TimeMethod
     if named:
-        if {"squaring": size > _DENSE_STATES, "uniformisation": series > _LONGEST_SERIES}.get(
-            named
-        ):
+        too_large = named == "squaring" and size > _DENSE_STATES
+        if too_large or (named == "uniformisation" and series > _LONGEST_SERIES):
             message = f"a chain of {size} states and {steps:.0e} steps is past the limit of {named}"
             raise LimitError(f"{message}; leave the method out", METHOD_OPTION)
         method = named

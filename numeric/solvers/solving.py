@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from ergodica.numeric.solvers.in_arrays.large_chain import LargeChain
 
 Start = Mapping[int, Rational] | None  # the initial distribution, by the states' numbers
+_TOO_DEEP = "its definitions are nested too deeply for arrays"
 
 
 def solve(request: Request) -> Solved:
@@ -50,11 +51,12 @@ def solve(request: Request) -> Solved:
     try:
         chosen = choice.for_request(request, large_chain)
         solved = large_chain().solve() if chosen.route == "arrays" else None
-    except Declined as reason:
+    except (Declined, RecursionError) as error:
+        reason = str(error) if isinstance(error, Declined) else _TOO_DEEP
         if request.linear_method:
             message = f"{request.method} cannot answer, because {reason}; use balls"
             raise InputError(message, choice.METHOD_OPTION) from None
-        chosen, solved = Choice("balls", str(reason)), None
+        chosen, solved = Choice("balls", reason), None
     large_chain.cache_clear()
     solved = solved or _state_by_state(request, chosen.route)
     solved.reason = chosen.reason

@@ -40,8 +40,6 @@ if TYPE_CHECKING:  # these load Numba, which a chain that turns out to be small 
     from ergodica.numeric.solvers.in_arrays.long_run import ArrayLongRun
     from ergodica.numeric.solvers.linear.weights import Weights
 
-# The relative residuals at which GMRES pauses to see whether the measures have their digits yet.
-_DEPTHS = (1e-20, 1e-34, 1e-62, 1e-118, 1e-230, 0.0)
 _WANTED_DIGITS = right_digits.SHOWN_DIGITS + 2  # so that the last one shown rounds rightly
 _ROUGHEST_RATES = 1e-3  # their relative error times the states, which bounds that of the answers
 
@@ -66,10 +64,7 @@ class LargeChain:
 
     def __init__(self, request: Request) -> None:
         self._request = request
-        try:
-            self._chains = ArrayChains(request.model)
-        except RecursionError:
-            raise Declined("its definitions are nested too deeply for arrays") from None
+        self._chains = ArrayChains(request.model)
         self._chains.require_sound()
         self._graph = self._chains.graph()
         self._evaluator = ArrayEvaluator(request.model, arithmetic=PAIRS)
@@ -81,11 +76,9 @@ class LargeChain:
         return narrowest_band(self._graph).width
 
     def solve(self) -> Solved:
-        try:
-            with np.errstate(all="ignore"):
-                return self._solve()
-        except RecursionError:
-            raise Declined("its definitions are nested too deeply for arrays") from None
+        """It may raise `Declined`, or `RecursionError` for definitions that are nested deeply."""
+        with np.errstate(all="ignore"):
+            return self._solve()
 
     def _solve(self) -> Solved:
         from ergodica.numeric.solvers.in_arrays.long_run import ArrayLongRun
@@ -147,8 +140,8 @@ class LargeChain:
     def _refined(self, solver: ArrayLongRun, measures: Sequence[Expr]) -> _Lasting | None:
         """Once they have their digits or can get no more. None if a divisor never gets a digit."""
         lasting = None
-        for depth in _DEPTHS:
-            solver.refine(depth)
+        for tolerance in solver.TOLERANCES:
+            solver.refine(tolerance)
             reader = BallMeasures(self._chains, self._evaluator, solver)
             with suppress(ZeroDivisionError):
                 values = [reader.value(measure) for measure in measures]

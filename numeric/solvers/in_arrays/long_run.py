@@ -6,14 +6,15 @@ the mean times spent in a set of states that is left for sure, which `linear.occ
 For a stationary distribution, one state of each closed class is taken as its *anchor*. The other
 states are a set that is left for sure, and their weights are the times spent in them on the
 *excursions* from the anchor, for each unit of time in the anchor. Elimination is accurate with any
-anchor. LU and GMRES need a likely one, or the excursions would be all but endless.
+anchor. LU and GMRES need a likely one, or the excursions would be all but endless. Where the chain
+has several likely regions that seldom meet, no anchor helps, and they may not converge.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import NamedTuple, assert_never
+from typing import assert_never
 
 import numpy as np
 from flint import arb
@@ -34,19 +35,18 @@ from ergodica.symbolic.algebra.arithmetic import INF, Infinite
 from ergodica.symbolic.algebra.precision import precision
 from ergodica.symbolic.markov.queries import Declined
 
-_EVERY_STATE = Bounded(np.float64(1), 0.0)  # the reward 1, in pairs
-
-
-class _Classes(NamedTuple):
-    labels: Indices  # of each state's communicating class
-    closed: Mask
+_EVERY_STATE = Bounded(np.float64(1), low=0.0)  # the reward 1, in pairs
 
 
 class ArrayLongRun:
     """`graph` has the moves of `edges`, and `rate_error` bounds the relative error of their rates.
 
+    `start` holds one state, from which every other can be reached.
     `named` is the only method to be used, if one is given. `methods` lists those used so far.
     """
+
+    # The residuals, relative to the largest flow, at which GMRES pauses in turn. See `refine`.
+    TOLERANCES = (1e-20, 1e-34, 1e-62, 1e-118, 1e-230, 0.0)
 
     def __init__(
         self,
@@ -63,7 +63,7 @@ class ArrayLongRun:
         self._named = named
         self._size = len(start)
         self.methods: list[LinearMethod] = []
-        self._depth = 1.0
+        self._tolerance = self.TOLERANCES[0]
         self._prefers_elimination = self._passed_over_a_band = False
         # A set of states is looked up by the bytes of its mask.
         self._systems: dict[bytes, Eliminated | Refined] = {}
@@ -90,9 +90,9 @@ class ArrayLongRun:
                 return self._time_variance(met) if hopeful[met].all() else INF
         assert_never(query.kind)
 
-    def refine(self, depth: float) -> None:
-        """From now on, GMRES brings its residuals down to `depth` times the largest flow."""
-        self._depth = depth
+    def refine(self, tolerance: float) -> None:
+        """From now on, GMRES brings its residuals down to `tolerance` times the largest flow."""
+        self._tolerance = tolerance
         self._known.clear()
 
     def prefer_elimination(self) -> bool:
@@ -126,13 +126,14 @@ class ArrayLongRun:
     # ---- From queries to times spent
 
     @cached_property
-    def _classes(self) -> _Classes:
+    def _classes(self) -> tuple[Indices, Mask]:
+        """The label of each state's communicating class, and the states of the closed ones."""
         count, labels = csgraph.connected_components(self._graph, connection="strong")
         left = np.zeros(count, dtype=bool)
         if count > 1:
             source, target = labels[self._edges.source], labels[self._edges.target]
             left[source[source != target]] = True
-        return _Classes(labels, ~left[labels])
+        return labels, ~left[labels]
 
     def _before(self, query: ArrayQuery) -> tuple[Mask, Mask]:
         """The states that may be met before the target, and those from which it can be reached."""
@@ -141,11 +142,12 @@ class ArrayLongRun:
         return met, graphs.reached(graph.T, np.flatnonzero(query.target))
 
     def _total(self, rewards: Bounded) -> arb | Infinite:
-        closed = self._classes.closed
+        """Finite only if the closed classes earn nothing. A sign that is not known is NaN."""
+        _, closed = self._classes
         lasting = np.broadcast_to(rewards.within(FIRST_DIGIT), self._size)[closed]
         signs = np.unique(np.sign(lasting[lasting != 0]))
         if len(signs) > 1 or np.isnan(signs).any():
-            raise Declined("the reward of a total keeps changing its sign")
+            raise Declined("the reward of a total is not known to keep one sign")
         return Infinite(int(signs[0])) if len(signs) else self._times(~closed).dot(rewards)
 
     def _time_variance(self, inside: Mask) -> arb:
@@ -174,7 +176,10 @@ class ArrayLongRun:
         )
 
     def _times(self, inside: Mask, twice: bool = False) -> Weights:
-        """The mean times in `inside` from the start. With `twice`, from those times in turn."""
+        """The mean times x in the states of `inside`, from the start, until that set is left.
+
+        With `twice`, the y with y A = x, whose sum is half the mean square of the time to leave.
+        """
         if not inside.any():
             return Weights.of_pairs(np.zeros(self._size))
         key = inside.tobytes(), twice
@@ -191,7 +196,7 @@ class ArrayLongRun:
         """The times in `inside`, as those before the first visit to a likely state, and the rest.
 
         The time spent in that anchor is the flow that gets there, over the rate at which its
-        excursions leave the set. Both parts are well conditioned, even if leaving takes ages.
+        excursions leave the set. Both parts end at the anchor, so are short even if leaving is not.
         """
         together = np.zeros(self._size, dtype=np.int64)
         anchor = self._likeliest(inside, together)
@@ -268,7 +273,7 @@ class ArrayLongRun:
             )
             self._systems[inside.tobytes()] = system
         if isinstance(system, Refined):
-            times = system.solve(flow.taken(inside), key, self._depth)
+            times = system.solve(flow.taken(inside), key, self._tolerance)
         else:
             times = system.solve(flow.taken(inside))
         self.methods.append(system.method)

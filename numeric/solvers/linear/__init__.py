@@ -7,7 +7,7 @@ inverse of A has no negative entry, and all the error bounds here rest on that.
 
 | file           | holds                                                                    |
 |----------------|--------------------------------------------------------------------------|
-| `occupancy`    | x to about 30 digits, with a proven bound on each entry                  |
+| `occupancy`    | x in pairs of doubles, with a proven bound on each entry                 |
 | `weights`      | such vectors, and arithmetic on them that keeps the bound                |
 | `factored`     | x in plain doubles, by a band, sparse LU or GMRES                        |
 | `pair_kernels` | the compiled loops of `occupancy` and `weights`                          |

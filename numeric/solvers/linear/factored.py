@@ -12,14 +12,11 @@ once more, with the size of the residual for b, bounds the error of the last two
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from ergodica.numeric.chains.graphs import narrowest_band
+from ergodica.numeric.chains.graphs import narrowest_band, rates_out
 from ergodica.numeric.floats.arrays import Floats, Indices, SparseMatrix
 from ergodica.numeric.solvers import choice
 from ergodica.numeric.solvers.linear import kernels
@@ -29,11 +26,13 @@ from ergodica.symbolic.errors import LimitError
 
 _TOLERANCE = 1e-8  # the largest error with which an answer is given
 _ROUNDS = 12  # of refinement in doubles; it mostly ends after two, when nothing more is gained
-_GAIN = 1e-7  # by which one run of GMRES shrinks the residual, well within what doubles can do
+STALLED = 0.7  # a round that leaves more of the residual than this is not worth another
+GAIN = 1e-7  # by which one run of GMRES shrinks the residual, well within what doubles can do
 # GMRES keeps a vector for each step until it restarts. Short runs are tried first, then long ones
 # within 400 MB.
 _SHORT_RESTART, _LONGEST_RESTART, _BASIS_ENTRIES = 40, 150, 50_000_000
 _WORK_IN_A_CALL = 200_000_000  # operations of the compiled loop between two reports of progress
+_ROUNDING = 2e-16  # of a residual, relative to the flows that it is the balance of
 _ANCHOR_SWEEPS = 150  # an anchor need only be fairly likely, so these need not converge
 
 
@@ -62,7 +61,7 @@ class Factored:
         named: LinearMethod | None = None,
     ) -> None:
         self.rates = rates
-        self.out = np.asarray(rates.sum(axis=1)).ravel() + leak
+        self.out = rates_out(rates) + leak
         size, (width, place) = len(leak), narrowest_band(rates)
         methods = choice.for_linear_system(size, width, rates.nnz, named)
         self.method: LinearMethod = "banded"
@@ -72,14 +71,14 @@ class Factored:
             if any(self._eliminated(leak, width, way) for way in ways):
                 return
         self._into = rates.T.tocsr()
-        self._gain = _GAIN
-        self._approximate: Callable[[Floats], Floats] = self._iterate
         self.method = "gmres"
         if "lu" in methods:
             matrix = (sparse.diags(self.out) - self._into).tocsc()
             try:
-                factors = linalg.splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-                self.method, self._approximate = "lu", factors.solve
+                self._lu = linalg.splu(
+                    matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}
+                )
+                self.method = "lu"
             except RuntimeError:  # singular in doubles
                 if "gmres" not in methods:
                     raise Unconverged.of("lu") from None
@@ -98,74 +97,77 @@ class Factored:
                 return False
         return True
 
-    def _sweeps(self, right: Floats, count: int = 2) -> Floats:
-        """A rough x, from Gauss-Seidel sweeps that start at 0. It is linear in `right`."""
-        x, into = np.zeros(len(right)), self._into
-        for _ in range(count):
-            kernels.sweep(into.indptr, into.indices, into.data, self.out, right, x)
-        return x
-
-    def _iterate(self, right: Floats) -> Floats:
-        """One run of GMRES. It finds the y whose sweeps give the solution."""
-
-        def product(x: Floats) -> Floats:
-            progress.report("iterating", 0)
-            y = self._sweeps(x)
-            return self.out * y - self._into @ y
-
-        operator = linalg.LinearOperator(self.rates.shape, product, dtype=float)
-        y, unfinished = linalg.gmres(
-            operator, right, rtol=self._gain, restart=_SHORT_RESTART, maxiter=5
-        )
-        if unfinished:  # short restarts stall where the chain drifts slowly
-            restart = max(min(_LONGEST_RESTART, _BASIS_ENTRIES // len(right)), _SHORT_RESTART)
-            y = linalg.gmres(operator, right, y, rtol=self._gain, restart=restart, maxiter=2)[0]
-        return self._sweeps(y)
-
-    def approximate(self, right: Floats, scale: Floats, gain: float) -> Floats:
+    def approximate(self, right: Floats, scale: Floats | None = None, gain: float = GAIN) -> Floats:
         """A rough x, by LU or GMRES.
 
         GMRES divides each state's equation by its `scale`, so that it attends to tiny flows as much
         as to large ones, and shrinks the residual of those equations by `gain`.
         """
-        if self.method != "gmres":
-            return self._approximate(right)
-        scaled, into = copy.copy(self), self._into.copy()
+        if self.method == "lu":
+            return self._lu.solve(right)
+        if scale is None:
+            return _gmres(self._into, self.out, right, gain)
+        into = self._into.copy()
         into.data *= scale[into.indices] / np.repeat(scale, np.diff(into.indptr))
-        scaled._into, scaled._gain = into, gain
-        return scale * scaled._iterate(right / scale)
+        return scale * _gmres(into, self.out, right / scale, gain)
 
     def carried(self, right: Floats) -> Floats:
         """For GMRES, the flows that `right` soon causes. It solves for such a shape more easily."""
-        return self.out * self._sweeps(right, 20) if self.method == "gmres" else right
+        if self.method != "gmres":
+            return right
+        return self.out * _sweeps(self._into, self.out, right, count=20)
 
-    def solve(self, right: Floats) -> tuple[Floats, int]:
-        """x, as an array and a power of two to multiply it by. It may raise `Unconverged`."""
+    def proportions(self, right: Floats) -> Floats:
+        """A positive multiple of x. It may raise `Unconverged`."""
         if self.method == "banded":
             ordered = np.empty(len(right))
             ordered[self._place] = right
-            x, exponent = kernels.substitute(self._band, self._pivots, ordered)
-            return x[self._place], exponent
+            return kernels.substitute(self._band, self._pivots, ordered)[self._place]
         x, before = np.zeros(len(right)), np.inf
         with np.errstate(all="ignore"):
             for _ in range(_ROUNDS):
-                x += self._approximate(right - self.out * x + self._into @ x)
-                noise = 2e-16 * (self.out * abs(x) + self._into @ abs(x))
-                residual = abs(right - self.out * x + self._into @ x)
+                x += self.approximate(self._residual(right, x))
+                noise = _ROUNDING * (self.out * abs(x) + self._into @ abs(x))
+                residual = abs(self._residual(right, x))
                 # Stop once the residual is near its own rounding, or has hardly shrunk.
-                if not 4 * noise.sum() < residual.sum() < 0.7 * before:
+                if not 4 * noise.sum() < residual.sum() < STALLED * before:
                     break
                 before = residual.sum()
-            bound = self._approximate(residual + noise)
+            residual += noise
+            bound = self.approximate(residual)
             # The bound is only as good as the solve behind it.
-            solved = (
-                abs(residual + noise - self.out * bound + self._into @ bound).sum()
-                < 0.1 * (residual + noise).sum()
-            )
+            solved = abs(self._residual(residual, bound)).sum() < 0.1 * residual.sum()
             error = 2 * abs(bound).sum() / abs(x).sum()
         if not (solved and error <= _TOLERANCE):
             raise Unconverged.of(self.method)
-        return np.maximum(x, 0), 0
+        return np.maximum(x, 0)
+
+    def _residual(self, right: Floats, x: Floats) -> Floats:
+        return right - self.out * x + self._into @ x
+
+
+def _sweeps(into: SparseMatrix, out: Floats, right: Floats, count: int = 2) -> Floats:
+    """A rough x, from Gauss-Seidel sweeps that start at 0. It is linear in `right`."""
+    x = np.zeros(len(right))
+    for _ in range(count):
+        kernels.sweep(into.indptr, into.indices, into.data, out, right, x)
+    return x
+
+
+def _gmres(into: SparseMatrix, out: Floats, right: Floats, gain: float) -> Floats:
+    """One run of GMRES. It finds the y whose sweeps give the solution."""
+
+    def product(y: Floats) -> Floats:
+        progress.report("iterating", 0)
+        x = _sweeps(into, out, y)
+        return out * x - into @ x
+
+    operator = linalg.LinearOperator(into.shape, product, dtype=float)
+    y, unfinished = linalg.gmres(operator, right, rtol=gain, restart=_SHORT_RESTART, maxiter=5)
+    if unfinished:  # short restarts stall where the chain drifts slowly
+        restart = max(min(_LONGEST_RESTART, _BASIS_ENTRIES // len(right)), _SHORT_RESTART)
+        y = linalg.gmres(operator, right, y, rtol=gain, restart=restart, maxiter=2)[0]
+    return _sweeps(into, out, y)
 
 
 def likeliest(rates: SparseMatrix, leak: Floats, start: Floats, labels: Indices) -> Indices:
@@ -173,7 +175,7 @@ def likeliest(rates: SparseMatrix, leak: Floats, start: Floats, labels: Indices)
 
     What leaks comes in again at `start`.
     """
-    into, out = rates.T.tocsr(), np.asarray(rates.sum(axis=1)).ravel() + leak
+    into, out = rates.T.tocsr(), rates_out(rates) + leak
     x = np.ones(len(out))
     for done in range(_ANCHOR_SWEEPS):
         progress.report("choosing an anchor", done, _ANCHOR_SWEEPS)

@@ -18,6 +18,7 @@ from ergodica.numeric.floats.compiling import compiled
 _SMALLEST_PIVOT = 1e-280  # below it, digits are lost to underflow
 _NEGLIGIBLE = 1e-300  # a smaller share carries no probability that a double could hold
 _FAR = 2000  # a power of two that takes any double to 0
+_NO_EXPONENT = -(1 << 60)  # below that of any entry
 _MODEST = 1e60  # an entry is rescaled once it is past this, or below its inverse
 
 
@@ -45,8 +46,8 @@ def eliminate(band: Floats, leak: Floats, pivots: Floats, first: int, last: int)
 
 
 @compiled
-def substitute(band: Floats, pivots: Floats, right: Floats) -> tuple[Floats, int]:
-    """x, as an array and a power of two to multiply it by.
+def substitute(band: Floats, pivots: Floats, right: Floats) -> Floats:
+    """x, times a power of two that brings its largest entries into the range of doubles.
 
     A forward pass carries the flow `right` on past each removed state. The backward pass then finds
     the times, which may span more than the range of doubles, so each has its own exponent.
@@ -59,7 +60,7 @@ def substitute(band: Floats, pivots: Floats, right: Floats) -> tuple[Floats, int
             for j in range(1, min(width, size - 1 - k) + 1):
                 x[k + j] += flow * band[k, width + j]
     exponents = np.zeros(size, np.int64)
-    top = -(1 << 60)
+    top = _NO_EXPONENT
     for k in range(size - 1, -1, -1):
         total, exponent = x[k], 0
         for i in range(1, min(width, size - 1 - k) + 1):
@@ -82,7 +83,7 @@ def substitute(band: Floats, pivots: Floats, right: Floats) -> tuple[Floats, int
     for k in range(size):
         if exponents[k] != top:
             x[k] = math.ldexp(x[k], min(max(exponents[k] - top, -_FAR), 0))
-    return x, max(top, -(1 << 30))
+    return x
 
 
 @compiled

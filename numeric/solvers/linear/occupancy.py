@@ -3,13 +3,16 @@
 The times x solve x A = b, as the package describes. There are two methods.
 
 `Eliminated`: a band is eliminated in pairs of doubles, without subtraction. By the Markov chain
-tree theorem, a relative change of d in the rates out of one state moves each time by at most 2d,
-relatively. That bounds the effect of every rounding (compare O'Cinneide, 1993).
+tree theorem, a relative change of d in the rates out of one state moves each time by about 2d at
+most, relatively, and many such changes by exp(2 sum d) - 1. That bounds the effect of every
+rounding (compare O'Cinneide, 1993).
 
 `Refined`: a solution from sparse LU or GMRES is corrected again and again, with the residual
-b - x A computed in pairs of doubles. The inverse of A has no negative entry, so any z with z A
-above the residual in every state is above the error in every state. We solve for such a z roughly,
+b - x A computed in pairs of doubles. The inverse of A has no negative entry, so any z with
+z A >= |residual| in every state has z >= |error| in every state. We solve for such a z roughly,
 and check the inequality.
+
+`pairs.UNIT` bounds the relative error of one operation on pairs.
 """
 
 from __future__ import annotations
@@ -24,7 +27,7 @@ from ergodica.numeric.chains.graphs import Band
 from ergodica.numeric.floats import pairs
 from ergodica.numeric.floats.arrays import Floats, SparseMatrix
 from ergodica.numeric.solvers.linear import pair_kernels
-from ergodica.numeric.solvers.linear.factored import Factored, Unconverged
+from ergodica.numeric.solvers.linear.factored import GAIN, STALLED, Factored, Unconverged
 from ergodica.numeric.solvers.linear.weights import MARGIN, Weights
 from ergodica.numeric.solvers.request import LinearMethod
 from ergodica.symbolic import progress
@@ -34,7 +37,7 @@ LEAK = -1  # the target of a move that leaves the set
 _HEADROOM = 512  # the power of two near which flows are kept, so that tiny ones do not underflow
 _FLOOR = 1e-240  # the smallest residual that is told from 0; underflows stay far below it
 _SLOW_ROUNDS = 12  # that gain less than two digits, after which refinement ends
-_GAIN = 1e-7  # by which one round of GMRES is to shrink the residual
+_NO_PROGRESS = 0.9  # it also ends at a round that leaves more of the residual than this
 _BOUND_ROUNDS = 8  # in which to find z, each of which must gain something
 _WORK_IN_A_CALL = 20_000_000  # operations of the compiled loop between two reports of progress
 
@@ -62,16 +65,16 @@ class Eliminated:
         width, place = band
         size, length, place = len(place), 2 * width + 1, place.astype(np.int32)
         self._width, self._place = width, place
-        # Each rate is added to its cell of the band, and a leak to that on the diagonal.
+        # Each rate is added to its cell of the band, and a leak to that on the diagonal. Those sums
+        # are the flows out of one weight 1, along edges whose targets are the cells.
         ends = place[np.where(edges.target == LEAK, edges.source, edges.target)]
         cells = edges._replace(source=0, target=place[edges.source] * (length - 1) + ends + width)
         del ends
         self._band = Weights.one().flows(cells, size * length).table
-        # Removing a state rounds the rates out of `width` + 1 others, each `width` + 3 times.
-        moved = (
-            2 * size * rate_error + (4 * size * (width + 3) ** 2 + 2 * len(cells.high)) * pairs.UNIT
-        )
-        self._error = float(np.expm1(moved))
+        # Removing a state rounds the rates out of `width` + 1 others, each `width` + 3 times, and
+        # each rounding counts twice. As much again is ample for the two passes of substitution.
+        roundings = 4 * size * (width + 3) ** 2 + 2 * len(cells.high)
+        self._error = float(np.expm1(2 * size * rate_error + roundings * pairs.UNIT))
         step = max(_WORK_IN_A_CALL // width**2, 1)
         for first in range(0, size, step):
             progress.report("eliminating states", first, size)
@@ -101,7 +104,7 @@ class Refined:
         self._rate_error = float(np.expm1(2 * size * rate_error))
         moves = np.bincount(np.r_[edges.source, edges.target[~leaving]], minlength=size)
         self._rounding = (moves + 2) * pairs.UNIT
-        self._depth = 1.0
+        self._tolerance = np.inf  # the smallest so far
         self._solutions: dict[Hashable, tuple[Floats, float]] = {}
 
     def _residual(self, x: Floats, right: Floats) -> tuple[Floats, Floats]:
@@ -114,13 +117,13 @@ class Refined:
         change = self._factored.approximate(residual, scale, gain)
         return np.array(pairs.add(x[0], x[1], change, 0.0))
 
-    def solve(self, right: Weights, key: Hashable, depth: float) -> Weights:
+    def solve(self, right: Weights, key: Hashable, tolerance: float) -> Weights:
         """x for b = `right`. Raises `Unconverged` if no bound on its error is found.
 
         LU is refined as far as it goes. GMRES is dearer, and stops once each residual is below its
-        own rounding, or below `depth` times the largest entry of b.
+        own rounding, or below `tolerance` (less than 1) times the largest entry of b.
         """
-        powers = right.table[right.positive, 2]
+        powers = right.table[right.positive, 2]  # of two, as in `pair_kernels`
         if not len(powers):
             return right
         power = float(powers.max()) - _HEADROOM
@@ -132,15 +135,16 @@ class Refined:
         uncertain = (right.error - shared) * b[0]
         with np.errstate(all="ignore"):
             while True:
-                self._depth = depth = min(depth, self._depth)
-                x, residual, reached = self._refined(x, b, depth * b[0].max())
+                self._tolerance = tolerance = min(tolerance, self._tolerance)
+                x, residual, reached = self._refined(x, b, tolerance * b[0].max())
                 self._solutions[key] = x, power
                 if (error := self._bound(residual + uncertain)) is not None:
                     break
                 if not reached:
                     raise Unconverged.of(self.method)
-                # Further down the residual is shaped like the flows, which GMRES finds easier.
-                depth = depth**2
+                # In the end the residual is only rounding, which in each state is in proportion
+                # to the flow through it. For such a residual GMRES finds z more easily.
+                tolerance = tolerance**2
             # An entry that is lost in its error still needs a positive value to be relative to.
             lost = x[0] < error
             high, low = np.where(lost, error, x[0]), np.where(lost, 0.0, x[1])
@@ -156,15 +160,16 @@ class Refined:
             residual, noise = self._residual(x, b)
             level = float(np.max(abs(residual) - noise, initial=0))
             slow += level > least / 100
-            if not enough < level < 0.9 * least or slow > _SLOW_ROUNDS:
+            if not enough < level < _NO_PROGRESS * least or slow > _SLOW_ROUNDS:
                 return x, 2 * noise + MARGIN * level, 0 < level <= enough
-            x, least = self._corrected(x, residual, noise + level, _GAIN), level
+            x, least = self._corrected(x, residual, noise + level, GAIN), level
 
     def _bound(self, residual: Floats) -> Floats | None:
         """A z for which z A is at least `residual` in every state, or None if none is found.
 
         We aim at z A = 2 `shape`, where `shape` is at least the residual. Then any z that misses by
-        less than `shape` will do.
+        less than `shape` will do. Each round aims to bring the 2-norm of the relative misses down
+        to 1/2, which is enough for every one of them.
         """
         shape = np.maximum(self._factored.carried(residual), residual)
         right = np.array([2 * shape, 0 * shape])
@@ -175,6 +180,6 @@ class Refined:
             missing, noise = self._residual(z, right)
             if np.max((missing + noise) / shape) < 1:
                 return MARGIN * z[0]
-            if not np.linalg.norm(missing / shape) < 0.7 * length:
+            if not np.linalg.norm(missing / shape) < STALLED * length:
                 break
         return None

@@ -47,7 +47,7 @@ def at_times(
         solver = DoublesOverTime(problem, named)
         table = solver.values()
         large = len(problem.chain.states) > EACH_ENTRY_STATES
-        if _poor(table) and (large or "implicit" in solver.methods):
+        if _poor(table) and named != "implicit" and (large or "implicit" in solver.methods):
             solver = DoublesOverTime(problem, named, thorough=True)
             table = solver.values()
     methods = [DESCRIPTIONS[method] for method in solver.methods]

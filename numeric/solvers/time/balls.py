@@ -7,7 +7,7 @@ bounded and added to the radii, or Arb's exponential of the dense generator.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 from flint import arb, arb_mat, ctx
 
@@ -25,53 +25,44 @@ _CHEAP_STEPS = 10  # of these operations to one that the limit counts, which is 
 class BallsOverTime(OverTime):
     def work(self) -> float:
         """About how many operations `values` would take."""
-        times = [arb(time) for time in self.problem.sorted_times]
-        return len(self.problem.groups) * min(_work(self.long_run.rows, times))
+        return len(self.problem.groups) * min(self._work(self.long_run.rows))
+
+    def _work(self, rows: Rows) -> tuple[float, float]:
+        """The operations that the series and the dense matrix would take."""
+        size, edges, times = len(rows), sum(map(len, rows.values())), self.problem.sorted_times
+        mean = min(float(_uniform_rate(_rates_out(rows)) * arb(times[-1])), 1e300)
+        terms = mean + len(times) * (ctx.prec / 3 + (mean * ctx.prec / len(times)) ** 0.5)
+        dense = len(times) * size**3 * (math.log2(mean + 2) + ctx.prec**0.5) / _DENSE_PACE
+        return terms * (edges + 3 * size), dense
 
     def follow(self, stopped: frozenset[int], queries: Sequence[ChainQuery]) -> Iterator[list[arb]]:
         rows: Rows = {i: {} if i in stopped else row for i, row in self.long_run.rows.items()}
-        start, times = self.long_run.start, [arb(time) for time in self.problem.sorted_times]
+        series, dense = self._work(rows)
+        if min(series, dense) > _CHEAP_STEPS * limits.current().operations:
+            raise limits.exceeded(
+                "operations", "this many states, digits and time", remedy="leave out --digits"
+            )
+        start, out = self.long_run.start, _rates_out(rows)
         met = reachable(rows, start)  # elsewhere the probability is exactly 0
         spent_too = any(query.kind == "total" for query in queries)
-        for p, spent in _moments(rows, start, times, spent_too):
+        p, spent, now = [start.get(i, arb(0)) for i in rows], [arb(0)] * len(rows), arb(0)
+        for time in map(arb, progress.tracked("following the chain", self.problem.sorted_times)):
+            if not time.is_zero():
+                if series < dense:
+                    p, more = _by_series(rows, out, p, time - now)
+                else:
+                    p, more = _by_matrix(rows, out, p, time - now, spent_too)
+                spent, now = [a + b for a, b in zip(spent, more, strict=True)], time
             yield self.read_balls(queries, {k: p[k] for k in met}, {k: spent[k] for k in met})
+
+
+def _rates_out(rows: Rows) -> list[arb]:
+    return [sum(row.values(), arb(0)) for row in rows.values()]
 
 
 def _uniform_rate(out: Sequence[arb]) -> arb:
     """An exact, positive number above every rate out of a state."""
     return (max((x.upper() for x in out), key=float) * SLACK + 2.0**-200).mid()
-
-
-def _work(rows: Rows, times: Sequence[arb]) -> tuple[float, float]:
-    """The operations that the series and the dense matrix would take."""
-    size, edges = len(rows), sum(map(len, rows.values()))
-    q = _uniform_rate([sum(row.values(), arb(0)) for row in rows.values()])
-    mean = min(float(q * times[-1]), 1e300)
-    terms = mean + len(times) * (ctx.prec / 3 + (mean * ctx.prec / len(times)) ** 0.5)
-    dense = len(times) * size**3 * (math.log2(mean + 2) + ctx.prec**0.5) / _DENSE_PACE
-    return terms * (edges + 3 * size), dense
-
-
-def _moments(
-    rows: Rows, start: Mapping[int, arb], times: Sequence[arb], spent_too: bool
-) -> Iterator[tuple[list[arb], list[arb]]]:
-    """For each of the sorted `times`: the distribution, and (if asked) the time in each state."""
-    size = len(rows)
-    out = [sum(rows[i].values(), arb(0)) for i in range(size)]
-    q, (series, dense) = _uniform_rate(out), _work(rows, times)
-    if min(series, dense) > _CHEAP_STEPS * limits.current().operations:
-        raise limits.exceeded(
-            "operations", "this many states, digits and time", remedy="leave out --digits"
-        )
-    p, spent, now = [start.get(i, arb(0)) for i in range(size)], [arb(0)] * size, arb(0)
-    for time in progress.tracked("following the chain", times):
-        if not time.is_zero():
-            if series < dense:
-                p, more = _by_series(rows, out, q, p, time - now)
-            else:
-                p, more = _by_matrix(rows, out, p, time - now, spent_too)
-            spent, now = [a + b for a, b in zip(spent, more, strict=True)], time
-        yield p, spent
 
 
 def _by_matrix(
@@ -90,9 +81,9 @@ def _by_matrix(
     return moved[:size], [exponential[size, j] for j in range(size)]
 
 
-def _by_series(
-    rows: Rows, out: list[arb], q: arb, p: list[arb], span: arb
-) -> tuple[list[arb], list[arb]]:
+def _by_series(rows: Rows, out: list[arb], p: list[arb], span: arb) -> tuple[list[arb], list[arb]]:
+    """`p` after `span`, and the time spent in each state meanwhile."""
+    q = _uniform_rate(out)
     size, mean = len(p), q * span
     into: list[list[tuple[int, arb]]] = [[(j, 1 - out[j] / q)] for j in range(size)]
     for i, row in rows.items():

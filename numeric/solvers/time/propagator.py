@@ -26,7 +26,7 @@ from typing import NamedTuple, assert_never
 import numpy as np
 from scipy import sparse
 
-from ergodica.numeric.chains.graphs import narrowest_band
+from ergodica.numeric.chains.graphs import narrowest_band, rates_out
 from ergodica.numeric.floats.arrays import Entries, Floats, SparseMatrix
 from ergodica.numeric.solvers import choice
 from ergodica.numeric.solvers.request import TimeMethod
@@ -37,8 +37,18 @@ SLACK = 1.02  # q over the largest rate out. Every state then has a loop, so U^k
 _MOST_STEPS = 1e280  # qt, beyond which doubles overflow on the way
 _ROUNDING = 2e-16  # of one step
 _UNDERFLOW = 1e-300  # the probability that may be lost to it
+_LEAST_RADIUS = 1e-320  # a subnormal double, so that a radius does not itself underflow to 0
+# Subnormal numbers are very slow, so entries of a vector, or of a dense matrix, below these are set
+# to 0. However many are, they add up to less than `_FLUSHED`.
+_VECTOR_FLOOR, _MATRIX_FLOOR, _FLUSHED = 1e-250, 1e-305, 1e-200
+_SETTLED = 1e-18  # a term that is so small a share of a sum is lost in its rounding
+# The series may end once its tail is below the first and each entry has settled; or, if entries
+# are not watched, below the second, which is then the least probability that has a digit.
+_WATCHED_TAIL, _UNWATCHED_TAIL = 1e-20, 1e-40
+_REPORT_EVERY, _TEST_EVERY = 256, 64  # steps: seldom enough to cost little
 _STILL, _STILL_REST = 2e-15, 1e-24  # e and d: a few roundings, and far less than one
 _STEP_ERROR = 1e-11  # of an implicit step, in the 1-norm
+_STEP_ROUNDING = 1e-15  # what its extrapolation, which subtracts, adds to that
 _EASY_STEP = _STEP_ERROR / 64  # an error at which a step of twice the length is likely to pass
 _SUBSTEPS = (1, 2, 4, 8, 16, 32)  # into which an implicit step is cut, for the extrapolation
 _IMPLICIT_STEPS = 5000  # each may factorise, so more would take hours
@@ -47,6 +57,10 @@ _IMPLICIT_STEPS = 5000  # each may factorise, so more would take hours
 class Moment(NamedTuple):
     p: Floats  # the distribution
     spent: Floats  # the time spent in each state so far
+
+
+def _settled(term: Floats, total: Floats) -> bool:
+    return bool((term <= _SETTLED * total).all())
 
 
 class Propagator:
@@ -66,7 +80,7 @@ class Propagator:
         self.rates = rates
         self.times = list(times)
         self.size = rates.shape[0]
-        out = np.asarray(rates.sum(axis=1)).ravel()
+        out = rates_out(rates)
         self._absorbing = out == 0
         self.q = float(out.max(initial=0)) * SLACK or 1.0
         self.step = (rates / self.q + sparse.diags(1 - out / self.q)).T.tocsr()  # U, transposed
@@ -100,7 +114,7 @@ class Propagator:
         with np.errstate(all="ignore"):
             depth = np.where(size > 0, np.log(largest) - np.log(size), 0.0)
             moved = (_ROUNDING + rate_error) * (2 * abs(depth) + 10)
-            lost = np.where(largest > 0, np.maximum(_UNDERFLOW * largest, 1e-320), 0.0)
+            lost = np.where(largest > 0, np.maximum(_UNDERFLOW * largest, _LEAST_RADIUS), 0.0)
         if self.method == "implicit":
             return moved * size + self.error * largest
         return (moved + self.error) * size + self.neglected * largest + lost
@@ -129,7 +143,8 @@ class Propagator:
     def _uniformised(self, p: Floats, span: float) -> Moment:
         """`p` moved on by `span`. Step k counts for `weights[k]` of p and `tails[k]`/q of time."""
         mean = self.q * span
-        # The Poisson weights are built outwards from their mode, up to where they underflow.
+        # The Poisson weights are built outwards from their mode, up to where they underflow: as
+        # exp(-39^2/2) does for a large mean, and 1/180! for a small one.
         mode, last = int(mean), int(mean + 39 * mean**0.5 + 180)
         weights = np.r_[
             np.cumprod(np.arange(mode, 0, -1) / mean)[::-1],
@@ -140,31 +155,28 @@ class Propagator:
         tails = np.r_[np.cumsum(weights[::-1])[-2::-1], 0.0]
         result, spent = np.zeros(self.size), np.zeros(self.size)
         for k, (weight, tail) in enumerate(zip(weights.tolist(), tails.tolist(), strict=True)):
-            if k % 256 == 255:
+            if (k + 1) % _REPORT_EVERY == 0:
                 progress.report("uniformisation", k, last)
             if weight:
                 result += weight * p
             spent += tail * p
             if self._each_entry:
-                if tail < 1e-20 and self._settled(weight * p, result):
+                if tail < _WATCHED_TAIL and _settled(weight * p, result):
                     break
-            elif tail < 1e-40:
+            elif tail < _UNWATCHED_TAIL:
                 break
             before, p = p, self.step @ p
-            if k % 64 == 63 and not self._each_entry:
-                p[p < 1e-250] = 0  # subnormal numbers are very slow
+            if (k + 1) % _TEST_EVERY == 0 and not self._each_entry:
+                p[p < _VECTOR_FLOOR] = 0
                 change = np.maximum(abs(p - before) - _STILL * before, 0)
                 # However rare, what still flows into an absorbing state may be the whole answer.
                 if (rest := change.sum()) <= _STILL_REST and not change[self._absorbing].any():
                     self.error += _STILL * (last - k) + _ROUNDING * k
-                    self.neglected += rest * (last - k) + 1e-200
+                    self.neglected += rest * (last - k) + _FLUSHED
                     return Moment(result + tail * p, (spent + tails[k + 1 :].sum() * p) / self.q)
         self.error += _ROUNDING * k
-        self.neglected += 0.0 if self._each_entry else tail + 1e-200
+        self.neglected += 0.0 if self._each_entry else tail + _FLUSHED
         return Moment(result, spent / self.q)
-
-    def _settled(self, term: Floats, total: Floats) -> bool:
-        return bool((term <= 1e-18 * total).all())
 
     def _short(self, columns: Floats, means: Floats) -> Moment:
         """Each column, a distribution, moved on by its mean number of steps, which is at most 1."""
@@ -177,7 +189,8 @@ class Propagator:
             term = columns * weight
             result += term
             spent += columns * tail
-            if k % 4 == 3 and k > 16 and self._settled(term, result):
+            # The test is dear, so it is made seldom, and not before 1/k! is near `_SETTLED`.
+            if k % 4 == 3 and k >= 19 and _settled(term, result):
                 break
             columns = self.step @ columns
         return Moment(result, spent / self.q)
@@ -196,7 +209,7 @@ class Propagator:
             while whole.any():
                 progress.report("squaring", squarings, int(math.log2(self.steps)) + 1)
                 for matrix in (jump, during):
-                    matrix[matrix < 1e-305] = 0  # subnormal numbers are very slow
+                    matrix[matrix < _MATRIX_FLOOR] = 0
                 jump, during = jump / jump.sum(axis=0), during * (span / during.sum(axis=0))
                 odd, whole = whole % 2 == 1, np.floor(whole / 2)
                 spent[:, odd] += during @ p[:, odd]
@@ -204,7 +217,8 @@ class Propagator:
                 if whole.any():
                     jump, during = jump @ jump, during + during @ jump
                     span, squarings = 2 * span, squarings + 1
-        self.error = 1e-16 * (20 + squarings) * self.size**0.5
+        # Some twenty terms and each squaring round once; the roundings of a sum add up at random.
+        self.error = _ROUNDING / 2 * (20 + squarings) * self.size**0.5
         yield from map(Moment, (p / p.sum(axis=0)).T, spent.T)
 
     def _implicit(self, p: Floats, span: float) -> Moment:
@@ -222,13 +236,13 @@ class Propagator:
         def euler(h: float, count: int) -> Floats:
             x, spent = p, np.zeros(self.size)
             for _ in range(count):
-                x = factored(h).solve(x)[0]
+                x = factored(h).proportions(x)
                 x /= x.sum()
                 spent += x
             return np.array([x, spent * h])
 
         # Steps are `span` over powers of two, so that factorisations are used again.
-        spent, done, parts = np.zeros(self.size), 0, 2 ** max(int(math.log2(self.q * span + 1)), 0)
+        spent, done, parts = np.zeros(self.size), 0, 2 ** int(math.log2(self.q * span + 1))
         for count in range(_IMPLICIT_STEPS):
             progress.report("implicit steps", count)
             h = span / parts
@@ -244,7 +258,7 @@ class Propagator:
                 done, parts = 2 * done, 2 * parts
                 continue
             p, spent, done = np.maximum(row[-1][0], 0), spent + np.maximum(row[-1][1], 0), done + 1
-            self.error += error + 1e-15
+            self.error += error + _STEP_ROUNDING
             if done == parts:
                 return Moment(p, spent)
             if error < _EASY_STEP and done % 2 == 0:

@@ -11,7 +11,7 @@ from support.chains import PAPERS, birth_death, from_moves, random_moves
 import ergodica as eg
 from ergodica.numeric.solvers import choice
 from ergodica.numeric.solvers.in_arrays import batch
-from ergodica.numeric.solvers.linear.factored import Factored
+from ergodica.numeric.solvers.linear import factored
 from ergodica.symbolic.language.parser import parse
 
 
@@ -112,6 +112,6 @@ def test_chains_with_much_fill(count, size, method, monkeypatch):
 
 def test_an_unconverged_answer_is_refused(monkeypatch):
     monkeypatch.setattr(choice, "_BAND_ENTRIES", 0)
-    monkeypatch.setattr(Factored, "_iterate", Factored._sweeps)
+    monkeypatch.setattr(factored, "_gmres", lambda *given: factored._sweeps(*given[:3]))
     with pytest.raises(eg.LimitError, match="did not reach"):
         eg.solve(independent_queues(5, 7), "mean(q0)")
