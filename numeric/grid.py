@@ -45,11 +45,6 @@ class GridValues(NamedTuple):
     def of_shape(cls, rows: int, columns: int) -> GridValues:
         return cls(np.full((rows, columns), np.nan), np.full((rows, columns), SHOWN_DIGITS))
 
-    @classmethod
-    def of_settled(cls, rows: Sequence[Sequence[Outcome]]) -> GridValues:
-        values = [[right_digits.to_float(x) for x in row] for row in rows]
-        return cls(np.array(values), np.array([[_digits(x) for x in row] for row in rows]))
-
 
 def _digits(value: Outcome) -> int:
     """None are known of a 0 that stands for a value which may be in the range of doubles."""
@@ -152,12 +147,14 @@ class Grid:
         exact = [[point[name] for point in points] for name in names]
         columns = [np.array([float(x) for x in column]) for column in exact]
         values = self._compiled[sizes].in_doubles(columns, len(points), exact).T
-        return GridValues.of_shape(len(points), len(self.measures))._replace(values=values)
+        return GridValues(values, np.full(values.shape, SHOWN_DIGITS))
 
     def _by_solving(self, model: Model, points: Sequence[Point]) -> GridValues:
         """One solve serves all these points: they are the same, but for their times."""
-        if self.clock not in self.names:
-            return GridValues.of_settled([solve(Request(model, self.measures)).values])
-        times = [from_fraction(point[self.clock]) for point in points]
-        columns = solve(Request(model, self.measures, times=times)).values
-        return GridValues.of_settled(list(zip(*columns, strict=True)))
+        if self.clock in self.names:
+            times = [from_fraction(point[self.clock]) for point in points]
+            rows = [*zip(*solve(Request(model, self.measures, times=times)).values, strict=True)]
+        else:
+            rows = [tuple(solve(Request(model, self.measures)).values)]
+        values = [[right_digits.to_float(x) for x in row] for row in rows]
+        return GridValues(np.array(values), np.array([[_digits(x) for x in row] for row in rows]))

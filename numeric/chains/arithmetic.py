@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -38,6 +39,14 @@ _COMPARE = {
     "==": np.equal,
     "!=": np.not_equal,
 }
+_ROUNDED: dict[str, Callable[[Bounded], Bounded]] = {
+    "sqrt": bounded.sqrt,
+    "exp": bounded.exp,
+    "log": bounded.log,
+    "cos": partial(bounded.wave, np.cos),
+    "sin": partial(bounded.wave, np.sin),
+    "gamma": bounded.gamma,
+}
 
 
 def as_double(value: Value) -> float:
@@ -58,9 +67,14 @@ def doubles(x: ArrayNumber) -> Entries:
     return x.doubles() if isinstance(x, Ratio) else x.within(_SURE)
 
 
+def _signed(x: ArrayNumber) -> Entries:
+    """Numbers with the signs of `x`, and NaN where the sign is not known."""
+    return x.top if isinstance(x, Ratio) else x.within(FIRST_DIGIT)
+
+
 def truth(x: ArrayNumber) -> Ratio:
     """The condition that `x` is not 0."""
-    values = x.top if isinstance(x, Ratio) else x.within(FIRST_DIGIT)
+    values = _signed(x)
     return ratios.condition(values != 0, np.isnan(values))
 
 
@@ -118,8 +132,7 @@ class ArrayArithmetic:
         return bounded.power(self.bounded(base), self.bounded(exponent))
 
     def compare(self, op: str, a: ArrayNumber, b: ArrayNumber) -> Ratio:
-        gap = self.add(a, negate(b))
-        values = gap.top if isinstance(gap, Ratio) else gap.within(FIRST_DIGIT)
+        values = _signed(self.add(a, negate(b)))
         return ratios.condition(_COMPARE[op](values, 0), np.isnan(values))
 
     def extreme(self, name: str, a: ArrayNumber, b: ArrayNumber) -> ArrayNumber:
@@ -142,6 +155,8 @@ class ArrayArithmetic:
     def function(self, name: str, *args: ArrayNumber) -> ArrayNumber:
         """One of `operators.FUNCTIONS` but `min`, `max` and `len`."""
         x = args[-1]
+        if name in _ROUNDED:
+            return _ROUNDED[name](self.bounded(x))
         match name:
             case "floor":
                 return self.floor(x)
@@ -156,18 +171,6 @@ class ArrayArithmetic:
                 return Ratio(np.where(x.top >= 0, values, np.nan), _FACTORIALS[int(x.top_limit)])
             case "factorial":
                 return self.function("gamma", self.add(x, self.constant(1)))
-            case "sqrt":
-                return bounded.sqrt(self.bounded(x))
-            case "exp":
-                return bounded.exp(self.bounded(x))
-            case "log":
-                return bounded.log(self.bounded(x))
-            case "cos":
-                return bounded.wave(np.cos, self.bounded(x))
-            case "sin":
-                return bounded.wave(np.sin, self.bounded(x))
-            case "gamma":
-                return bounded.gamma(self.bounded(x))
             case "polygamma":
                 order = doubles(args[0])
                 if np.ndim(order) or float(order) not in range(_HIGHEST_POLYGAMMA + 1):

@@ -4,8 +4,11 @@ The states that the variables' ranges allow form a box. Where the box is modest,
 evaluated on all of it, and a graph search picks out what is reached. Otherwise the search comes
 first, and fires the rules on a whole frontier of new states at a time.
 
-Nothing here words an error in the model. A chain that has one is marked `faulty`, and the code that
-lists states one by one (`markov.chain`) is left to say what and where it is.
+A model's `where` is a condition that is to hold in just the states that are reached. It is compared
+on the whole box, or after a search only on those states.
+
+A chain that has an error, or an assumption that doubles cannot decide, is only marked `faulty`.
+`require_sound` then has the exact code (`markov.chain`) say what and where it is.
 """
 
 from __future__ import annotations
@@ -27,9 +30,9 @@ from ergodica.numeric.chains.ratios import Ratio
 from ergodica.numeric.floats.arrays import Entries, Floats, Indices, Mask, SparseMatrix, taken
 from ergodica.symbolic import limits, progress
 from ergodica.symbolic.algebra.circuit import Value
-from ergodica.symbolic.errors import InputError, Place
+from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.markov.chain import Chain, State, describe
+from ergodica.symbolic.markov.chain import Chain, State, describe, too_many_states
 from ergodica.symbolic.markov.queries import Declined
 from ergodica.symbolic.model.evaluate import Evaluator
 from ergodica.symbolic.model.model import Model
@@ -82,7 +85,8 @@ class ArrayChains:
         self.inputs = {
             name: np.array([float(point[name]) for point in points]) for name in points[0]
         }
-        self.evaluator = ArrayEvaluator(model, {model.spelt(name)[0] for name in self.inputs})
+        varied = {model.spelt(name)[0] for name in self.inputs}  # of an entry `S[2]`, the list
+        self.evaluator = ArrayEvaluator(model, varied)
         self._exact_evaluator = cache(lambda member: Evaluator(model.set(points[member])))
         self._names = model.scope.variables
         self._numbering = numbering = Numbering(
@@ -159,7 +163,7 @@ class ArrayChains:
         for k, value in self._exactly(expr, member, frame, unknown):
             exact = arithmetic.bounded(arithmetic.constant(value))
             high[k], low[k], error[k] = exact.high, exact.low or 0.0, exact.error
-        return Bounded(high, low if rough.in_pairs else None, 0.0, error)
+        return Bounded(high, low if rough.in_pairs else None, absolute=error)
 
     def rate(self, evaluator: ArrayEvaluator, rule: Rule) -> ArrayNumber:
         """The rate of each of the rule's `moves`, with its error."""
@@ -189,18 +193,14 @@ class ArrayChains:
         seen = set(first.tolist())
         while len(frontier):
             progress.report("finding states", len(seen))
-            self._check_count(len(seen) // self.count)
+            if len(seen) // self.count > limits.current().states:
+                raise too_many_states(self.model)
             moves, _ = self._fire(frontier, *self._decoded(frontier))
             targets = np.concatenate([first, *(own.target for own in moves.values())])
             new = set(targets.tolist()) - seen
             seen |= new
             frontier = np.fromiter(new, np.int64, len(new))
         return np.sort(np.fromiter(seen, np.int64, len(seen)))
-
-    def _check_count(self, count: int) -> None:
-        if count > limits.current().states:
-            place = Place(self.model.source, "states")
-            raise limits.exceeded("states", "there are too many states", place, "use smaller sizes")
 
     def _keep_reached(self, keys: Indices) -> None:
         """Make the chains of those states among the sorted `keys` that are reached."""
@@ -229,7 +229,8 @@ class ArrayChains:
                 moves[name] = Moves(number[source[kept]], number[target[kept]], rate[kept])
         self.member, self.frame, self.initial, self.moves = member, frame, first, moves
         self.size = len(member)
-        self._check_count(int(np.bincount(member).max()))
+        if np.bincount(member).max() > limits.current().states:
+            raise too_many_states(self.model)
 
     def graph(self) -> SparseMatrix:
         """The rates between different states, roughly: good for searches and estimates of work."""

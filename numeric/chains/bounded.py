@@ -32,9 +32,7 @@ _LIBRARY = 4 * DOUBLE  # the error allowed to NumPy's exp, log and power
 _GAMMA = 32 * DOUBLE  # and to SciPy's gamma and polygamma
 _LINEAR = 1e-6  # the largest error of an argument, relative to its scale, that a slope describes
 _SLOPE_MARGIN = 1.01  # covers the change of a slope over so small an error
-_NEAR_UNDERFLOW = (
-    1e-250  # a result below it may be one that lost digits when NumPy saw an underflow
-)
+_NEAR_UNDERFLOW = 1e-250  # once NumPy has seen an underflow, a smaller result may have lost digits
 
 
 @dataclass(frozen=True)
@@ -94,6 +92,11 @@ class Bounded:
     @property
     def error(self) -> Entries:
         return self.relative * abs(self.high) + self.absolute
+
+    @property
+    def error_of_high(self) -> Entries:
+        """The error if `low` is left out."""
+        return self.error + (abs(self.low) if self.in_pairs else 0.0)
 
     @property
     def unknown(self) -> Entries:
@@ -176,8 +179,7 @@ def choose(first: Entries, a: Bounded, b: Bounded) -> Bounded:
 
 def floor(x: Bounded) -> Entries:
     """Exact whole numbers, and NaN where the error bound reaches across one."""
-    margin = 2 * x.error + (abs(x.low) * 2 if x.in_pairs else 0.0)
-    below = np.floor(x.high)
+    below, margin = np.floor(x.high), 2 * x.error_of_high
     return np.where((x.high - below >= margin) & (below + 1 - x.high > margin), below, np.nan)
 
 
@@ -186,7 +188,7 @@ def _smooth(x: Bounded, value: Entries, slope: Entries, scale: Entries, own: Ent
 
     `scale` is a distance over which the slope may change by as much as itself.
     """
-    error = x.error + (abs(x.low) if x.in_pairs else 0.0)
+    error = x.error_of_high
     value = np.where((error <= _LINEAR * scale) & np.isfinite(value), value, np.nan)
     carried = np.where(error == 0, 0.0, _SLOPE_MARGIN * abs(slope) * error)
     return Bounded(value, 0.0 if x.in_pairs else None, 0.0, own + carried)
@@ -251,7 +253,7 @@ def power(base: Bounded, exponent: Bounded) -> Bounded:
     """For a base that is not negative. `moved` bounds the error of exponent times log(base)."""
     value = np.where(base.high >= 0, base.high**exponent.high, np.nan) + 0 * exponent.high
     zero = (base.high == 0) & (base.error == 0) & (exponent.high > exponent.error)
-    of_base, of_exponent = (x.error + (abs(x.low) if x.in_pairs else 0.0) for x in (base, exponent))
+    of_base, of_exponent = base.error_of_high, exponent.error_of_high
     moved = (abs(exponent.high) + of_exponent) * (of_base / base.high)
     moved = moved + abs(np.log(base.high)) * of_exponent
     sure = zero | ((moved <= _LINEAR) & (of_base <= _LINEAR * base.high) & np.isfinite(value))

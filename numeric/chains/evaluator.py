@@ -35,6 +35,7 @@ from ergodica.symbolic.language.operators import MEASURES, misplaced_operator, u
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model.evaluate import Evaluator
 from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.parts import entries
 from ergodica.symbolic.model.scope import Use
 
 # Each term of a sum or product is a pass over the arrays; a longer one is left to exact evaluation.
@@ -67,10 +68,8 @@ class ArrayEvaluator:
         self._moving = {*varied, *model.scope.variables, *MEASURES, "P"}
         self._moving.update(name for name, use in model.scope.uses.items() if use != Use.CONSTANT)
         self._bodies = {name: [d.body] for name, d in model.scope.definitions.items()}
-        self._bodies.update(
-            {k: list(v) if isinstance(v, tuple) else [v] for k, v in model.settings.items()}
-        )
-        self._bodies.update({k: [tree.num(v)] for k, v in model.sizes.items() if type(v) is int})
+        self._bodies.update({name: [*entries(x)] for name, x in model.settings.items()})
+        self._bodies.update({name: [*map(tree.num, entries(x))] for name, x in model.sizes.items()})
         while more := [
             k
             for k, bodies in self._bodies.items()
@@ -139,7 +138,8 @@ class ArrayEvaluator:
             if name not in frame.shared:
                 frame.memo[name] = self._inside(body or self._bodies[name][0], {}, frame)
             elif name.partition("[")[0] in self.model.settings:
-                frame.memo[name] = Bounded(frame.shared[name], None, DOUBLE)
+                # A parameter's value was rounded once, to the double in the frame.
+                frame.memo[name] = Bounded(frame.shared[name], relative=DOUBLE)
             else:
                 exact = ratios.of_whole(frame.shared[name])
                 frame.memo[name] = exact if exact.fits else UNKNOWN
@@ -152,34 +152,30 @@ class ArrayEvaluator:
         return self._value(body, replace(frame, local=local, depth=frame.depth + 1))
 
     def _entry(self, name: str, position: int, frame: Frame) -> ArrayNumber:
-        own = self.model.sizes.get(name)
-        body = tree.num(own[position - 1]) if isinstance(own, tuple) else None
-        return self._named(f"{name}[{position}]", frame, body or self._bodies[name][position - 1])
-
-    def _length(self, name: str) -> int:
-        own = self.model.sizes.get(name)
-        return len(own if isinstance(own, tuple) else self._bodies[name])
+        return self._named(f"{name}[{position}]", frame, self._bodies[name][position - 1])
 
     def _indexed(self, name: str, index: ArrayNumber, frame: Frame) -> ArrayNumber:
         """Only the entries that are asked for are evaluated, as the others may follow them."""
         if not isinstance(index, Ratio):
             return UNKNOWN
         at = index.doubles()
-        at = np.where((at % 1 == 0) & (at >= 1) & (at <= self._length(name)), at, 0).astype(int)
+        at = np.where((at % 1 == 0) & (at >= 1) & (at <= len(self._bodies[name])), at, 0).astype(
+            int
+        )
         used = np.flatnonzero(np.bincount(at.ravel())[1:]) + 1
-        entries = {k: self._entry(name, k, frame) for k in used.tolist()}
+        asked = {k: self._entry(name, k, frame) for k in used.tolist()}
 
         def among(positions: list[int]) -> ArrayNumber:
             """By halving the sorted `positions`. Position 0 stands for a bad index."""
             if len(positions) == 1:
-                return entries.get(positions[0], UNKNOWN)
+                return asked.get(positions[0], UNKNOWN)
             half = len(positions) // 2
             left, right = among(positions[:half]), among(positions[half:])
             return self.arithmetic.choose(places < positions[half], left, right)
 
         # A long list of single numbers is first made a table, so that each state looks up once.
-        table = all(not np.ndim(doubles(entry)) for entry in entries.values())
-        positions = [0, *entries]
+        table = all(not np.ndim(doubles(entry)) for entry in asked.values())
+        positions = [0, *asked]
         places = np.array(positions) if table else at
         found = among(positions)
         return found.taken(np.searchsorted(places, at)) if table else found
@@ -193,11 +189,10 @@ class ArrayEvaluator:
         if expr.op == "index":
             return self._indexed(name, self._value(first, frame), frame)
         if len(expr.args) == 1 and first.op == "name" and first.value in scope.lists:
+            length = len(self._bodies[first.value])
             if name == "len":
-                return self.arithmetic.constant(self._length(first.value))
-            args = [
-                self._entry(first.value, k + 1, frame) for k in range(self._length(first.value))
-            ]
+                return self.arithmetic.constant(length)
+            args = [self._entry(first.value, k + 1, frame) for k in range(length)]
         else:
             args = self._operands(expr, frame)
         if own:

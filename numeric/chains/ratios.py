@@ -101,11 +101,9 @@ def invert(x: Ratio) -> Ratio:
 
 
 def power(base: Ratio, exponent: Ratio) -> Ratio | None:
-    """None unless the exponents are whole and not negative, and the result is short."""
+    """For whole exponents. None if one is negative, or the result may be too long."""
     longest = math.log2(max(base.top_limit, base.bottom_limit)) * exponent.top_limit
-    if not (
-        exponent.is_whole and longest < math.log2(LARGEST) and np.min(exponent.top, initial=0) >= 0
-    ):
+    if not (longest < math.log2(LARGEST) and np.min(exponent.top, initial=0) >= 0):
         return None
     top = np.where(np.isnan(base.top), np.nan, np.round(base.top**exponent.top))
     bottom = _ONE if base.is_whole else np.round(base.bottom**exponent.top)

@@ -16,7 +16,7 @@ from ergodica.symbolic.algebra.arithmetic import EXACT, SPECIAL, substituted
 from ergodica.symbolic.algebra.balls import settled
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.algebra.elimination import Rows
-from ergodica.symbolic.errors import ErgodicaError, InputError, Place, SymbolError
+from ergodica.symbolic.errors import ErgodicaError, InputError, LimitError, Place, SymbolError
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr, free_names
 from ergodica.symbolic.markov.classes import closed_classes
@@ -70,17 +70,14 @@ def is_endless(ranges: Sequence[range]) -> bool:
     return any(r.stop - r.start > limits.current().states for r in ranges)
 
 
+def too_many_states(model: Model, endless: bool = False) -> LimitError:
+    what = "a variable's range is too long" if endless else "there are too many states"
+    return limits.exceeded("states", what, Place(model.source, "states"), "use smaller sizes")
+
+
 def box_size(model: Model) -> int:
     """The most states that the variables' ranges allow."""
     return math.prod(max(r.stop - r.start, 0) for r in variable_ranges(model, Evaluator(model)))
-
-
-def initial_state(model: Model, evaluator: Evaluator, ranges: list[range]) -> State:
-    state = tuple(evaluator.integer(v.initial) for v in model.variables)
-    require_in_range(
-        model, state, ranges, "the initial state", Place(model.source, "states.initial")
-    )
-    return state
 
 
 def require_in_range(
@@ -116,7 +113,10 @@ class Chain:
         self.evaluator = evaluator or Evaluator(model, free, functions)
         self.conditions = check_assumptions(model, self.evaluator)
         self.ranges = variable_ranges(model, self.evaluator)
-        self.states = [*dict.fromkeys([initial_state(model, self.evaluator, self.ranges), *starts])]
+        initial = tuple(self.evaluator.integer(v.initial) for v in model.variables)
+        place = Place(model.source, "states.initial")
+        require_in_range(model, initial, self.ranges, "the initial state", place)
+        self.states = [*dict.fromkeys([initial, *starts])]
         self.index = {state: k for k, state in enumerate(self.states)}
         self.moves: dict[str, list[Move]] = {rule.name: [] for rule in model.rules}
         self.rows: Rows = {}
@@ -143,9 +143,7 @@ class Chain:
         endless = is_endless(self.ranges)
         for source, state in enumerate(self.states):
             if len(self.states) > most or (endless and source > _PATIENCE):
-                what = "a variable's range is too long" if endless else "there are too many states"
-                place = Place(self.model.source, "states")
-                raise limits.exceeded("states", what, place, "use smaller sizes")
+                raise too_many_states(self.model, endless)
             if (source + 1) % _REPORT_EVERY == 0:
                 progress.report("finding states", source)
             env = self.evaluator.state(state)

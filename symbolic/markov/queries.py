@@ -12,7 +12,8 @@ enters `target`. "Now" is the time t at which the solver looks, or the limit as 
 | time_variance | the variance of T                                                  |
 
 For `reach` the reward is 1 on the target. It is then the `mean` of the chain that stops in the
-states of `target` and `barred`, which is how the solvers over time answer it.
+states of `target` and `barred`, which is how the solvers over time answer it. The last two kinds
+are infinite, whatever the reward, unless the target is reached for sure.
 """
 
 from __future__ import annotations
