@@ -152,7 +152,7 @@ def test_native_code_hands_on_the_points_that_cancel():
 
 
 def test_nothing_is_computed_twice_where_nothing_cancels(monkeypatch):
-    monkeypatch.delattr(CompiledMeasures, "_again")
+    monkeypatch.delattr(CompiledMeasures, "_redone")
     rates = np.geomspace(1e-3, 1e3, 500)
     assert np.isfinite(eg.lambdify("wu2014", "cost", over="mu")(rates)).all()
     balanced = eg.lambdify(birth_death(9), "throughput(up) - throughput(down)", over="mu")
