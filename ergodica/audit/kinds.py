@@ -1,8 +1,9 @@
 """The kinds of claim, and the checking of one claim whatever its kind.
 
-A kind of claim is a function from a `Claim` to an `Outcome`, and an entry in `KINDS`. The function
-may raise `InputError` if it cannot read the claim and `LimitError` if the work is too much;
-`check_claim` makes an outcome of either, and adds the label and the note.
+A kind of claim is a function from a `Claim` to an `Outcome`, an entry in `KINDS`, and a name in
+`verdicts.KindName`. The function may raise `InputError` if it cannot read the claim and
+`LimitError` if the work is too much; `check_claim` makes an outcome of either, and adds the label
+and the note.
 """
 
 from __future__ import annotations

@@ -93,9 +93,8 @@ def _tasks(papers: list[Paper], chosen: list[list[int]]) -> list[_Task]:
     groups: dict[tuple[int, str], list[int]] = {}
     for number, paper in enumerate(papers):
         for k in chosen[number]:
-            fields = paper.claims[k].fields
-            is_formula = bool(fields.keys() & {"formula", "latex"})
-            shared = repr([is_formula, fields.get("given"), fields.get("abstract")])
+            claim = paper.claims[k]
+            shared = repr([claim.is_formula, *map(claim.fields.get, ("given", "abstract"))])
             groups.setdefault((number, shared), []).append(k)
     tasks = [(number, claims) for (number, _), claims in groups.items()]
     return sorted(tasks, key=lambda task: -len(task[1]))

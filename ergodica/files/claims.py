@@ -34,11 +34,14 @@ class Claim:
     def text(self, key: str, default: str = "") -> str:
         return checked.string(self.fields.get(key, default), self.at(key))
 
-    def given(self) -> tuple[Model, set[str]]:
-        """The model with the claim's `given` values, and the names that those fix."""
+    @property
+    def is_formula(self) -> bool:
+        return "formula" in self.fields or "latex" in self.fields
+
+    def given_model(self) -> Model:
+        """The model with the claim's `given` values."""
         values = checked.table(self.fields.get("given"), self.at("given"))
-        model = self.model.given(values, self.at("given"))
-        return model, {model.spelt(key)[0] for key in values if "(" not in key}
+        return self.model.given(values, self.at("given"))
 
 
 @dataclass(frozen=True)

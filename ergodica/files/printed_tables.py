@@ -32,12 +32,12 @@ _MOST_ACROSS, _MOST_DOWN = 200, 40
 
 @dataclass(frozen=True)
 class PrintedTable:
-    """Each row is its line in the file and a cell for each heading; `notes` say what was left."""
+    """Each row is its line in the file and a cell for each heading."""
 
     file: str
     header: list[str]
     rows: list[tuple[int, list[str]]]
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # on the columns that were passed over
 
     def place(self, line: int, column: str) -> Place:
         return Place(self.file, f"line {line}, under '{column}'")

@@ -3,27 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, TypeAlias
 
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language.parser import parse
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.measures import has_own_time
 from ergodica.symbolic.model import checked
+from ergodica.symbolic.model.checked import Raw as Unchecked  # moved  # noqa
 from ergodica.symbolic.model.model import Model
 from ergodica.symbolic.model.scope import Use
 
-# A value as it came from a user's file or script, before its type has been checked.
-Unchecked: TypeAlias = Any
 
-
-def flat(items: Iterable[Unchecked]) -> list[Unchecked]:
+def flat(items: Iterable[checked.Raw]) -> list[checked.Raw]:
     """`items` with each list among them replaced by its entries.
 
     >>> flat(["L", ("W", "P[0]")])
     ['L', 'W', 'P[0]']
     """
     return [entry for item in items for entry in (item if checked.is_list(item) else [item])]
+
+
+def strings(value: object, place: Place) -> list[str]:
+    """One text, or a list of them."""
+    return [checked.string(text, place) for text in flat([value])]
 
 
 def read_measure(
@@ -52,12 +54,12 @@ def read_measures(
 ) -> dict[str, Expr]:
     """The measures asked for, by their text; with none, all of the model's own that apply."""
     named = [name for name in model.measures if timed or Use.TIME not in model.scope.uses[name]]
-    asked = [checked.string(text, Place(key="measure")) for text in flat(measures) or named]
+    asked = strings(flat(measures) or named, Place(key="measure"))
     return {text: read_measure(model, text, timed, own_times=own_times) for text in asked}
 
 
 def function_names(abstract: object) -> list[str]:
     """The functions that are to be left unknown, from a list or from a text such as `f,g(n)`."""
     place = Place(key="--abstract")
-    texts = [checked.string(text, place) for text in flat([abstract or []])]
+    texts = strings(abstract or [], place)
     return [checked.head(part, place)[0] for text in texts for part in checked.split_list(text)]

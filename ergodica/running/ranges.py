@@ -20,7 +20,7 @@ from fractions import Fraction
 from typing import Any, Literal, TypeAlias
 
 from ergodica.numeric.floats import right_digits
-from ergodica.running.inputs import flat
+from ergodica.running.inputs import flat, strings
 from ergodica.symbolic import limits
 from ergodica.symbolic.algebra import rationals
 from ergodica.symbolic.algebra.arithmetic import Infinite
@@ -138,8 +138,8 @@ def _keys_and_specs(over: object, place: Place) -> list[tuple[object, object]]:
     if isinstance(over, Mapping):
         return list(over.items())
     pairs: list[tuple[object, object]] = []
-    for text in flat([over or []]):
-        names, equals, spec = checked.string(text, place).partition("=")
+    for text in strings(over or [], place):
+        names, equals, spec = text.partition("=")
         pairs += [(names, spec)] if equals else [(name, None) for name in checked.split_list(names)]
     return pairs
 

@@ -35,6 +35,7 @@ from ergodica.symbolic.errors import InputError, Place, unknown
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.model import sampling
 from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.parts import entries
 from ergodica.symbolic.model.points import json_input
 
 _LARGEST_CLOSING = 100  # a larger number in the assumptions is too far to search up to unasked
@@ -62,13 +63,12 @@ def job_of(
     model: Model, problem: Problem, ranges: Sequence[Range], method: str, starts: int
 ) -> tuple[Job, list[Range]]:
     """The job for the continuous ranges, and the discrete ranges."""
-    chosen = next((known for known in METHODS if known == method), None)
-    if chosen is None:
+    if method not in METHODS:
         raise unknown("method", method, METHODS, Place(key="--method"))
     if starts < 1:
         raise InputError("give 1 or more", Place(key="--starts"))
     variables = [_variable_of(model, r) for r in ranges if not r.is_discrete]
-    return Job(model, problem, variables, chosen, starts), [r for r in ranges if r.is_discrete]
+    return Job(model, problem, variables, method, starts), [r for r in ranges if r.is_discrete]
 
 
 def _variable_of(model: Model, given: Range) -> VariedParameter:
@@ -98,9 +98,9 @@ def _size_points(model: Model, ranges: Sequence[Range]) -> list[dict[str, int]]:
     An open end is tried out to `beyond`, which is past the sum of all the numbers at hand; a size
     that gets there is taken to be unbounded. An open lower end that is not closed is 0.
     """
-    entries = (x for v in model.sizes.values() for x in (v if isinstance(v, tuple) else [v]))
+    sizes = (x for value in model.sizes.values() for x in entries(value))
     ends = (r.listed or [end for end in (r.low, r.high) if end is not None] for r in ranges)
-    beyond = 2 + sum(map(abs, entries)) + sum(int(max(map(abs, own), default=0)) for own in ends)
+    beyond = 2 + sum(map(abs, sizes)) + sum(int(max(map(abs, own), default=0)) for own in ends)
     numbers = (n.value for a in model.closure(model.assume) for n in a.find("num"))
     beyond += int(max((n for n in numbers if n <= _LARGEST_CLOSING), default=0))
 

@@ -20,7 +20,7 @@ from fractions import Fraction
 from functools import partial
 
 from ergodica.audit.evidence.criterion import Criterion
-from ergodica.audit.evidence.premises import Premises, TrialsAtSizes
+from ergodica.audit.evidence.premises import TrialsAtSizes
 from ergodica.audit.evidence.trials import (
     TOO_LARGE,
     IndexValues,
@@ -60,28 +60,17 @@ class Decision:
         return bool(self.instances and self.counterexample is None and not self.reason)
 
 
+@dataclass
 class Decider:
-    """Makes one `Decision`, with no polynomial of more than `terms` terms.
+    """Makes the `Decision` at one choice of sizes."""
 
-    If `thorough`, a region that is not decided is also tried at extreme rates.
-    """
-
-    def __init__(
-        self,
-        premises: Premises,
-        sized: TrialsAtSizes,
-        criterion: Criterion,
-        terms: int,
-        thorough: bool,
-    ) -> None:
-        self._premises = premises
-        self._sized = sized
-        self._criterion = criterion
-        self._terms = min(terms, limits.current().terms)
-        self._thorough = thorough
-        self._decision = Decision()
-        self._points_tried: set[str] = set()
-        self._regions_tried: set[str] = set()
+    sized: TrialsAtSizes
+    criterion: Criterion
+    terms: int  # the most that a polynomial may have
+    thorough: bool  # whether a region that is not decided is also tried at extreme rates
+    _decision: Decision = field(default_factory=Decision)
+    _points_tried: set[str] = field(default_factory=set)
+    _regions_tried: set[str] = field(default_factory=set)
 
     def decide(self) -> Decision:
         # Each root, logarithm or value of an unknown function takes up a spare variable of the
@@ -89,8 +78,8 @@ class Decider:
         for spare in SPARES:
             self._decision = Decision()
             try:
-                with limits.limits(terms=self._terms, states=self._sized.most_states):
-                    for chain in self._sized.regions.chains(spare):
+                with limits.limits(terms=self.terms, states=self.sized.most_states):
+                    for chain in self.sized.regions.chains(spare):
                         self._decide_chain(chain)
                         if self._decision.counterexample:
                             break
@@ -105,12 +94,12 @@ class Decider:
             except LimitError:
                 self._decision.reason = TOO_LARGE
                 break
-        self._try_points(self._sized.regions.everywhere(0))
+        self._try_points(self.sized.regions.everywhere(0))
         return self._decision
 
     def _answer(self, chain: RegionChain, query: Node) -> AnyNumber:
         """Once a kind of answer is too large, it is not sought for chains with as many states."""
-        unexpanded_from, key = self._premises.unexpanded_from, (query.label.kind, self._terms)
+        unexpanded_from, key = self.sized.premises.unexpanded_from, (query.label.kind, self.terms)
         if chain.has_answered(query) or len(chain.states) < unexpanded_from.get(key, math.inf):
             try:
                 return chain.answer(query)
@@ -129,7 +118,7 @@ class Decider:
 
         def instances(region: Region) -> list[IndexValues]:
             try:
-                return list(self._criterion.instances(trial_in(region)))
+                return list(self.criterion.indices.values(trial_in(region).chain.evaluator))
             except InputError:
                 raise NotDecided("its range depends on the rates") from None
 
@@ -159,7 +148,7 @@ class Decider:
 
     def _holds(self, trial: RegionTrial, env: IndexValues) -> bool | None:
         try:
-            return self._criterion.holds(trial, env)
+            return self.criterion.holds(trial, env)
         except OutOfTime:
             raise
         except LimitError:
@@ -191,9 +180,9 @@ class Decider:
         that remains there holds throughout the region, and counts against the claim.
         """
         key = str((point, poles_count))
-        if key not in self._points_tried and (trial := self._sized.at(point, origin)) is not None:
+        if key not in self._points_tried and (trial := self.sized.at(point, origin)) is not None:
             trial.peers = [] if poles_count else None
-            if self._criterion.fails(trial):
+            if self.criterion.fails(trial):
                 self._decision.counterexample = trial
         self._points_tried.add(key)
         return self._decision.counterexample is not None
@@ -215,6 +204,6 @@ class Decider:
                     yield region.named(point), "chosen"
             for point in region.samples(1, far=False):
                 yield region.named(point), "chosen"
-        if self._thorough and self._criterion.may_fail_in_a_corner():
+        if self.thorough and self.criterion.may_fail_in_a_corner():
             for point in region.samples(_EXTREME_POINTS, far=True):
                 yield region.named(point), "extreme"

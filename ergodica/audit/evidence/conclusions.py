@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from typing import get_args
 
 from ergodica.audit.evidence.all_rates import Decision
-from ergodica.audit.evidence.criterion import Tally
-from ergodica.audit.evidence.premises import Premises, TrialsAtSizes
+from ergodica.audit.evidence.criterion import Criterion, Tally
+from ergodica.audit.evidence.premises import Trials, TrialsAtSizes
 from ergodica.audit.evidence.proofs import ProofAttempt
 from ergodica.audit.evidence.trials import PLACES, Origin
 from ergodica.audit.number_texts import counted
@@ -45,13 +45,23 @@ class SizeResult:
         return bool(self.tally.instances) or self.decision.holds
 
 
-@dataclass(frozen=True)
 class Evidence:
-    """All that is known of a claim that has not failed. `verb` is that of its `Criterion`."""
+    """All that is known so far of a claim that has not failed."""
 
-    premises: Premises
-    results: Sequence[SizeResult]
-    verb: str
+    def __init__(self, trials: Trials, criterion: Criterion) -> None:
+        self.trials = trials
+        self.criterion = criterion
+        self.premises = trials.premises
+        self.decisions: dict[tuple[int, ...], Decision] = {}  # by `entries_of` the sizes
+        self.why_not_reached = "its check ended early"  # said of the sizes with no decision
+
+    @property
+    def results(self) -> Iterator[SizeResult]:
+        for choice in self.trials.choices:
+            key = entries_of(choice.sizes)
+            tally = self.criterion.tallies.get(key) or Tally()
+            decision = self.decisions.get(key) or Decision(reason=self.why_not_reached)
+            yield SizeResult(choice, self.premises.at(choice), tally, decision)
 
     @property
     def _tried(self) -> list[SizeResult]:
@@ -96,7 +106,7 @@ class Evidence:
             ways.append(f"exactly for {self._rates()} at {_sizes(decided)}{_exceptions(decided)}")
         if rest := [result for result in tried if not result.decision.holds]:
             ways.append(_at_points(rest))
-        held = f"{self.verb} {'; and '.join(ways)}"
+        held = f"{self.criterion.verb} {'; and '.join(ways)}"
         if doubt:
             detail = f"not settled: {doubt}" + (f"; elsewhere it {held}" if tried else "")
         elif tried:
@@ -115,7 +125,7 @@ class Evidence:
 
     def _gaps(self, doubt: str, not_proved: str) -> Iterator[str]:
         """Remarks on what the trials did not reach. They do not change the verdict."""
-        results = self.results
+        results = list(self.results)
         if valueless := [x.tally.valueless for x in results if x.tally.valueless]:
             yield f"it says nothing where a measure has no value, as at {valueless[0]}"
         # Only sizes that were picked for a reason are missed, not the large ones of the sample.

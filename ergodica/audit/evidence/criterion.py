@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from ergodica.audit.evidence.trials import IndexValues, Origin, RegionTrial, Trial
 from ergodica.symbolic.deciding.sizes import entries_of
+from ergodica.symbolic.model.indices import Indices
 
 
 @dataclass
@@ -24,21 +24,21 @@ class Tally:
 
 
 class Criterion(ABC):
-    """One claim, as it is put to a trial. It keeps a `Tally` for each choice of sizes."""
+    """One claim, as it is put to a trial. It keeps a `Tally` for each choice of sizes.
+
+    At given sizes, the claim has an instance for each value of its `indices`.
+    """
 
     verb = "holds"  # what a verdict says that the claim does, where it is true
 
-    def __init__(self) -> None:
+    def __init__(self, indices: Indices) -> None:
+        self.indices = indices
         self.tallies: dict[tuple[int, ...], Tally] = {}  # by `entries_of` the sizes
         self._last_counted: Trial | None = None
 
     @abstractmethod
     def fails(self, trial: Trial) -> bool:
         """Whether some instance is false at these numbers. It must `count` those that hold."""
-
-    @abstractmethod
-    def instances(self, trial: RegionTrial) -> Iterable[IndexValues]:
-        """The values that the claim's indices take at these sizes."""
 
     @abstractmethod
     def holds(self, trial: RegionTrial, env: IndexValues) -> bool | None:

@@ -70,7 +70,10 @@ class Premises:
     """
 
     def __init__(self, claim: Claim) -> None:
-        model, self.given = claim.given()
+        model = claim.given_model()
+        self.given = {
+            model.spelt(key)[0] for key in claim.fields.get("given", {}) if "(" not in key
+        }
         self.assume = assumptions_of(claim)
         for condition in self.assume:
             model.scope.check(condition, Use.CONSTANT)
@@ -113,7 +116,7 @@ class TrialsAtSizes:
     def __init__(self, premises: Premises, sizes: Sizes, most_states: int) -> None:
         self.sizes = sizes
         self.most_states = most_states
-        self._premises = premises
+        self.premises = premises
         sized = premises.model.changed(sizes=Frozen(sizes))
         self._model, self._on_values = equalities.solved(sized, premises.on_values, True)
         self._conditions = [*self._on_values, *premises.on_functions]
@@ -151,13 +154,13 @@ class TrialsAtSizes:
 
     def _make(self) -> list[Trial]:
         """The trial at the model's own rates, and then those at random ones."""
-        model, functions = self._model, self._premises.functions
+        model, functions = self._model, self.premises.functions
         varies = bool(model.free or functions)
         trials = []
         if own := self._trial(model, "the model's own", {}):
             own.peers = None if varies else []
             trials.append(own)
-        if not varies or not sampling.holds(model, self._premises.chooser.on_sizes):
+        if not varies or not sampling.holds(model, self.premises.chooser.on_sizes):
             return trials
         large = own is not None and len(own.chain.states) > _LARGE
         count, grain = (1, _COARSE) if large else (_RANDOM_POINTS, sampling.FINE)
@@ -180,10 +183,10 @@ class TrialsAtSizes:
         def function(name: str, *args: Value) -> Value:
             if given := point.get(call_text(name, args)):
                 return circuit.divide(*given.as_integer_ratio())
-            return self._premises.functions[name](*args)
+            return self.premises.functions[name](*args)
 
         model = self._model.set({name: point[name] for name in self._model.free})
-        functions = {name: partial(function, name) for name in self._premises.abstract}
+        functions = {name: partial(function, name) for name in self.premises.abstract}
         return self._trial(model, origin, functions)
 
 

@@ -41,10 +41,6 @@ from ergodica.symbolic.model.indices import Indices
 
 T = TypeVar("T")
 
-# Given the assumptions, and new names for the claim's indices, it returns a point in each case of
-# its proof, or raises `NoProof`.
-_Prove: TypeAlias = Callable[[list[Expr], dict[str, Expr]], list[Point]]
-
 _SizeValues: TypeAlias = Mapping[str, int | tuple[int, ...]]
 
 _TIME_SHARE = 0.6  # of a claim's time that the prover may use; the rest is for `all_rates`
@@ -125,9 +121,12 @@ class GeneralResults:
         self,
         indices: Indices,
         system_of: Callable[[], System],
-        prove: _Prove,
+        prove: Callable[[list[Expr], dict[str, Expr]], list[Point]],
         needs_positive_rates: bool,
     ) -> ProofAttempt:
+        """`prove` takes the assumptions, and new names for the indices. It returns a point in each
+        case of its proof, or raises `NoProof`.
+        """
         # An index that is named like a state variable must not be taken for it.
         renamed = {name: tree.name(f"{name}'") for name in indices.names}
         given = [*self._premises.conditions, tree.substitute(indices.condition, renamed)]

@@ -22,12 +22,13 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from ergodica.audit import provisional
-from ergodica.audit.evidence.all_rates import Decider, Decision
-from ergodica.audit.evidence.conclusions import Evidence, SizeResult
+from ergodica.audit.evidence.all_rates import Decider
+from ergodica.audit.evidence.conclusions import Evidence
 from ergodica.audit.evidence.criterion import Criterion, Tally
 from ergodica.audit.evidence.premises import Trials
 from ergodica.audit.evidence.proofs import ProofAttempt
 from ergodica.audit.verdicts import Outcome
+from ergodica.symbolic import limits
 from ergodica.symbolic.deciding.choosing import MANY_STATES, SizeChoice
 from ergodica.symbolic.deciding.sizes import entries_of
 from ergodica.symbolic.errors import OutOfTime
@@ -51,87 +52,70 @@ def weigh(
 
     In that case `criterion` fails at one of `trials`, and the caller makes the findings of it.
     """
-    outcome = _Stages(trials, criterion).run(prove)
+    outcome = _run_stages(Evidence(trials, criterion), prove)
     if outcome is None:
         provisional.record(Outcome("undecided", "it seems false, but no finding was made of that"))
     return outcome
 
 
-class _Stages:
-    def __init__(self, trials: Trials, criterion: Criterion) -> None:
-        self._trials = trials
-        self._criterion = criterion
-        self._decisions: dict[tuple[int, ...], Decision] = {}  # by `entries_of` the sizes
-        self._why_not_reached = "its check ended early"  # said of the sizes with no decision
+def _run_stages(evidence: Evidence, prove: Callable[[], ProofAttempt] | None) -> Outcome | None:
+    trials, criterion = evidence.trials, evidence.criterion
+    if any(map(criterion.fails, trials)):
+        return None
+    provisional.record(evidence.short_of_proof())
 
-    def run(self, prove: Callable[[], ProofAttempt] | None) -> Outcome | None:
-        trials, criterion = self._trials, self._criterion
-        if any(map(criterion.fails, trials)):
+    if trials.complete:
+        if not _survives_all_rates(evidence):
             return None
-        provisional.record(self._evidence().short_of_proof())
+        if outcome := evidence.proved_at_each_size():
+            return outcome
 
-        if trials.complete:
-            if not self._survives_all_rates():
-                return None
-            if outcome := self._evidence().proved_at_each_size():
-                return outcome
-
-        not_proved = ""
-        # A claim with no instance at all would have an empty proof.
-        if prove is not None and (criterion.has_instances or self._evidence().doubt()):
-            attempt = prove()
-            witnesses = [SizeChoice(sizes, MANY_STATES) for sizes in attempt.witnesses]
-            if any(map(criterion.fails, trials.add_sizes(witnesses))):
-                return None
-            not_proved = attempt.failure or self._unmet_provisos(attempt)
-            if not not_proved:
-                return self._evidence().proved_for_all_sizes(attempt)
-            provisional.record(self._evidence().short_of_proof(not_proved))
-
-        if not self._survives_all_rates():
+    not_proved = ""
+    # A claim with no instance at all would have an empty proof.
+    if prove is not None and (criterion.has_instances or evidence.doubt()):
+        attempt = prove()
+        witnesses = [SizeChoice(sizes, MANY_STATES) for sizes in attempt.witnesses]
+        if any(map(criterion.fails, trials.add_sizes(witnesses))):
             return None
-        return self._evidence().short_of_proof(not_proved)
+        not_proved = attempt.failure or _unmet_provisos(attempt, trials)
+        if not not_proved:
+            return evidence.proved_for_all_sizes(attempt)
+        provisional.record(evidence.short_of_proof(not_proved))
 
-    def _unmet_provisos(self, attempt: ProofAttempt) -> str:
-        """A proof does not count if it assumes something that holds at none of the trials."""
-        models = [trial.chain.model for trial in self._trials]
-        if not models or any(sampling.holds(model, attempt.provisos) for model in models):
-            return ""
-        return f"the prover needs {to_text(tree.both(*attempt.provisos))}"
+    return evidence.short_of_proof(not_proved) if _survives_all_rates(evidence) else None
 
-    def _survives_all_rates(self) -> bool:
-        """Decide each size that has no decision yet. A counterexample is added to the trials."""
-        trials = self._trials
-        terms = _MANY_TERMS if trials.complete and len(trials.choices) == 1 else _FEW_TERMS
-        each_size = [sized for sized in trials.each_size() if not sized.too_large]
-        undecided = 0
-        for position, sized in enumerate(each_size):
-            if (key := entries_of(sized.sizes)) in self._decisions:
-                continue
-            thorough = undecided < _THOROUGH_FIRST or position >= len(each_size) - _THOROUGH_LAST
-            decider = Decider(trials.premises, sized, self._criterion, terms, thorough)
-            try:
-                decision = decider.decide()
-            except OutOfTime as error:
-                self._why_not_reached = error.message
-                break
-            if decision.counterexample is not None:
-                trials.add(decision.counterexample)
-                return False
-            held_in_numbers = self._criterion.tallies.get(key, Tally()).instances
-            if held_in_numbers and not (decision.instances or decision.reason):
-                decision.reason = "it has an instance only where a rate is 0"
-            self._decisions[key] = decision
-            if decision.reason:
-                undecided += 1
-        return True
 
-    def _evidence(self) -> Evidence:
-        """What is known at this moment."""
-        premises, results = self._trials.premises, []
-        for choice in self._trials.choices:
-            key = entries_of(choice.sizes)
-            tally = self._criterion.tallies.get(key, Tally())
-            decision = self._decisions.get(key, Decision(reason=self._why_not_reached))
-            results.append(SizeResult(choice, premises.at(choice), tally, decision))
-        return Evidence(premises, results, self._criterion.verb)
+def _unmet_provisos(attempt: ProofAttempt, trials: Trials) -> str:
+    """A proof does not count if it assumes something that holds at none of the trials."""
+    models = [trial.chain.model for trial in trials]
+    if not models or any(sampling.holds(model, attempt.provisos) for model in models):
+        return ""
+    return f"the prover needs {to_text(tree.both(*attempt.provisos))}"
+
+
+def _survives_all_rates(evidence: Evidence) -> bool:
+    """Decide each size that has no decision yet. A counterexample is added to the trials."""
+    trials, criterion = evidence.trials, evidence.criterion
+    terms = _MANY_TERMS if trials.complete and len(trials.choices) == 1 else _FEW_TERMS
+    terms = min(terms, limits.current().terms)
+    each_size = [sized for sized in trials.each_size() if not sized.too_large]
+    undecided = 0
+    for position, sized in enumerate(each_size):
+        if (key := entries_of(sized.sizes)) in evidence.decisions:
+            continue
+        thorough = undecided < _THOROUGH_FIRST or position >= len(each_size) - _THOROUGH_LAST
+        try:
+            decision = Decider(sized, criterion, terms, thorough).decide()
+        except OutOfTime as error:
+            evidence.why_not_reached = error.message
+            break
+        if decision.counterexample is not None:
+            trials.add(decision.counterexample)
+            return False
+        held_in_numbers = criterion.tallies.get(key, Tally()).instances
+        if held_in_numbers and not (decision.instances or decision.reason):
+            decision.reason = "it has an instance only where a rate is 0"
+        evidence.decisions[key] = decision
+        if decision.reason:
+            undecided += 1
+    return True

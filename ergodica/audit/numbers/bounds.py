@@ -200,7 +200,7 @@ def _breach(bound: Expr, own: _RowBound) -> Finding | None:
 def check_bound(claim: Claim) -> Outcome:
     statement = checked.expression(claim.text("bound"), claim.at("bound"))
     table = table_of(claim)
-    rows = rows_of(claim.given()[0], table)
+    rows = rows_of(claim.given_model(), table)
     findings: list[Finding] = []
     doubts: list[str] = []
     held: dict[int, bool] = {}  # by line, for the rows that were tested

@@ -28,7 +28,6 @@ from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.model import sampling
 from ergodica.symbolic.model.model import Model
 
-Array = Floats
 Guess: TypeAlias = Inputs  # a value for each missing input
 
 NO_FIT = 1e40  # the error of a cell that has no value; least squares takes its sixth power
@@ -79,7 +78,7 @@ class Misfit:
 
     def __init__(self, model: Model, rows: Sequence[Row], names: Sequence[str]) -> None:
         self.rows = rows
-        self.cells = [cell for row in rows for _, cell in row.cells.values()]
+        self.cells = [cell for row in rows for cell in row.printed]
         self._assumed = assumptions_on(model, names)
         measures = {heading: expr for row in rows for heading, (expr, _) in row.cells.items()}
         self._grid = Grid(model, list(measures.values()), [*rows[0].inputs, *names], batch_from=4)
@@ -93,7 +92,7 @@ class Misfit:
         due = [part for part in self._assumed if part not in later]
         return not due or all(sampling.holds(row.model.set(guess), due) for row in self.rows)
 
-    def _doubles(self, guesses: Sequence[Guess]) -> Array:
+    def _doubles(self, guesses: Sequence[Guess]) -> Floats:
         try:
             table = self._grid([{**row.inputs, **guess} for guess in guesses for row in self.rows])
         except InputError:  # the model is not valid at one of them
@@ -116,7 +115,7 @@ class Misfit:
         table = self._doubles(guesses).tolist()
         return [[Fraction(x) if math.isfinite(x) else x for x in row] for row in table]
 
-    def errors(self, guesses: Sequence[Guess]) -> Array:
+    def errors(self, guesses: Sequence[Guess]) -> Floats:
         """For each guess, each cell's error in units of its last digit."""
         if not self._in_doubles:
             return np.array([list(map(_error, self.cells, row)) for row in self._values(guesses)])
@@ -125,15 +124,15 @@ class Misfit:
             errors = (self._doubles(guesses) - values) / units
         return np.nan_to_num(errors.clip(-float(_LARGEST), float(_LARGEST)), nan=NO_FIT)
 
-    def log_ratios(self, guesses: Sequence[Guess]) -> Array:
+    def log_ratios(self, guesses: Sequence[Guess]) -> Floats:
         return np.array([list(map(_log_ratio, self.cells, row)) for row in self._values(guesses)])
 
 
 def _least_squares(
-    residuals: Callable[[Sequence[Guess]], Array],
-    guess: Callable[[Array], Guess],
-    scattered: Array,
-    first: Array,
+    residuals: Callable[[Sequence[Guess]], Floats],
+    guess: Callable[[Floats], Guess],
+    scattered: Floats,
+    first: Floats,
 ) -> Guess:
     """Fit from the best of the `scattered` points, whose residuals are `first`.
 
@@ -141,7 +140,7 @@ def _least_squares(
     """
     from scipy import optimize
 
-    def jacobian(u: Array) -> Array:
+    def jacobian(u: Floats) -> Floats:
         nudges = np.where(u + _NUDGE > 1, -_NUDGE, _NUDGE)
         here, *near = residuals([guess(u), *map(guess, u + np.diag(nudges))])
         return (np.array(near) - here).T / nudges
@@ -224,7 +223,7 @@ def fits(misfit: Misfit, fixed: Guess, ranges: Sequence[Range]) -> Iterator[list
     low, high = (np.array([float(r.values()[end]) for r in ranges]) for end in (0, -1))
     logged = low > 0
 
-    def guess(u: Array) -> Guess:
+    def guess(u: Floats) -> Guess:
         x = np.where(logged, low * (high / np.where(logged, low, 1)) ** u, low + (high - low) * u)
         return {**fixed, **dict(zip((r.name for r in ranges), x.tolist(), strict=True))}
 

@@ -12,7 +12,7 @@ from fractions import Fraction
 
 from ergodica.audit.numbers.optima import digits_for, ranges_of, search_job
 from ergodica.audit.numbers.printed import judge, read_printed
-from ergodica.audit.numbers.rows import ITERATION_HEADINGS, rows_of, table_of, with_columns
+from ergodica.audit.numbers.rows import ITERATION_HEADINGS, rows_under, table_of
 from ergodica.audit.numbers.tables import judge_cells, outcome_of
 from ergodica.audit.verdicts import Finding, Outcome
 from ergodica.files.claims import Claim
@@ -36,7 +36,7 @@ def _newton_points(job: Job, count: int, digits: int) -> tuple[list[dict[str, Fr
 
 
 def check_iterations(claim: Claim) -> Outcome:
-    model, table = claim.given()[0], table_of(claim, "iterations")
+    model, table = claim.given_model(), table_of(claim, "iterations")
     names = [r.name for r in ranges_of(claim, model)]
     varied = [h for h in table.header if canonical(h) in names]
     counter = next((h for h in table.header if h in ITERATION_HEADINGS), None)
@@ -44,25 +44,21 @@ def check_iterations(claim: Claim) -> Outcome:
         raise InputError(
             f"the table needs the columns iteration, {', '.join(names)}", Place(table.file)
         )
-    rows = rows_of(
-        model, with_columns(table, [h for h in table.header if h != counter]), keep_empty=True
-    )
+    rows = rows_under(model, table, [h for h in table.header if h != counter])
     job, discrete = search_job(claim, rows[0].model, ranges_of(claim, rows[0].model))
     if discrete:
         raise InputError("Newton's method varies parameters over intervals only", claim.at("over"))
     numbers, stated = [], []
     for line, cells in table.rows:
         cell = dict(zip(table.header, cells, strict=True))
-        number = read_printed(cell[counter], table.place(line, counter)).value
+        place = table.place(line, counter)
+        number = read_printed(cell[counter], place).value
         if number not in range(_MOST_ITERATIONS):
-            raise InputError(
-                "iterations are numbered 0, 1, 2 and so on", table.place(line, counter)
-            )
+            raise InputError("iterations are numbered 0, 1, 2 and so on", place)
         numbers.append(int(number))
         stated.append({h: read_printed(cell[h], table.place(line, h)) for h in varied})
     every = [
-        *(c for own in stated for c in own.values()),
-        *(c for r in rows for _, c in r.cells.values()),
+        c for own, row in zip(stated, rows, strict=True) for c in (*own.values(), *row.printed)
     ]
     points, trouble = _newton_points(job, max(numbers) - numbers[0], digits_for(every))
     findings: list[Finding] = []

@@ -74,7 +74,7 @@ def _range_text(given: Range) -> str:
 
 
 def check_missing_inputs(claim: Claim) -> Outcome:
-    model, table = claim.given()[0], table_of(claim)
+    model, table = claim.given_model(), table_of(claim)
     ranges = read_over(model, claim.fields["unknown"], place=claim.at("unknown"))
     for r in ranges:
         r.values()  # both ends must be given

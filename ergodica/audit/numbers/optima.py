@@ -14,7 +14,7 @@ from fractions import Fraction
 from ergodica.audit import provisional
 from ergodica.audit.numbers.printed import PrintedNumber, judge, read_printed
 from ergodica.audit.numbers.printed_optimum import PrintedOptimum, UndecidedError, nearest
-from ergodica.audit.numbers.rows import ITERATION_HEADINGS, Row, rows_of, table_of, with_columns
+from ergodica.audit.numbers.rows import ITERATION_HEADINGS, Row, rows_under, table_of
 from ergodica.audit.numbers.tables import judge_cells, outcome_of
 from ergodica.audit.verdicts import VERDICTS, Finding, Outcome, worst
 from ergodica.files.claims import Claim
@@ -138,7 +138,7 @@ def _check_row(
     `row` has the inputs, `stated` the printed point, `results` the values printed at that point,
     and `count` the printed number of iterations, if any.
     """
-    digits = digits_for([*stated.values(), *(cell for _, cell in results.cells.values())])
+    digits = digits_for([*stated.values(), *results.printed])
     optimum = _searched(claim, row, stated, digits)
     findings: list[Finding] = []
     try:
@@ -185,11 +185,10 @@ def _sort_columns(
 
 
 def check_optimum(claim: Claim) -> Outcome:
-    model, table = claim.given()[0], _optima_table(claim)
+    model, table = claim.given_model(), _optima_table(claim)
     ranges = ranges_of(claim, model)
     point, start, results = _sort_columns(table.header, model, [r.name for r in ranges])
-    before = rows_of(model, with_columns(table, start), keep_empty=True)
-    after = rows_of(model, with_columns(table, results), keep_empty=True)
+    before, after = rows_under(model, table, start), rows_under(model, table, results)
     findings: list[Finding] = []
     doubts: list[str] = []
     standing = 0

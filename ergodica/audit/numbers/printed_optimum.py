@@ -70,9 +70,8 @@ def _outside(given: Range, cell: PrintedNumber) -> str:
         known = value in given.listed if exact else _listed_value(cell, given.listed) is not None
         return "" if known else f"{name} is not among the values listed"
     margin = 0 if given.kind == "size" or isinstance(value, float) else cell.unit / 2
-    if (given.low is not None and value + margin < given.low) or (
-        given.high is not None and value - margin > given.high
-    ):
+    below = given.low is not None and value + margin < given.low
+    if below or (given.high is not None and value - margin > given.high):
         ends = ["" if end is None else json_input(end) for end in (given.low, given.high)]
         return f"{name} is outside the range {ends[0]}..{ends[1]}"
     return ""
@@ -96,7 +95,7 @@ class PrintedOptimum:
     def __post_init__(self) -> None:
         self._name = to_text(self.job.problem.objective)
         self._varied = [v.name for v in self.job.variables]  # the continuous variables
-        self._prints_a_parameter = any(name in self.stated for name in self._varied)
+        self._printed_varied = {k: self.stated[k] for k in self._varied if k in self.stated}
         self._discrete = [r for r in self.ranges if r.name not in self._varied]
 
     def judge(self) -> Finding | list[Candidate]:
@@ -117,18 +116,16 @@ class PrintedOptimum:
         margins = [_HALF, Fraction(1)] if best.status in ATTAINED else [_HALF]
         for units in margins:
             own = [end for end in ends if self._within(end, units) and self._ties(end, best)]
-            if not own:
-                own = self._best_within(ends, units)
-            if self._ties(own[0], best) or not self._prints_a_parameter:
+            own = own or self._best_within(ends, units)
+            if self._ties(own[0], best) or not self._printed_varied:
                 break
         return self._against_the_rest(own)
 
     def last_digits(self, optimum: Candidate) -> list[Finding]:
         """The findings on the printed parameters, against an optimum that they stand for."""
         findings = (
-            judge(self.stated[name], optimum.exact[name], f"{name}*", self.at)
-            for name in self._varied
-            if name in self.stated
+            judge(cell, optimum.exact[name], f"{name}*", self.at)
+            for name, cell in self._printed_varied.items()
         )
         return [finding for finding in findings if finding]
 
@@ -153,8 +150,7 @@ class PrintedOptimum:
     def _within(self, end: Candidate, units: Fraction) -> bool:
         return all(
             abs(end.exact[name] - Fraction(cell.value)) <= units * cell.unit
-            for name, cell in self.stated.items()
-            if name in self._varied
+            for name, cell in self._printed_varied.items()
         )
 
     def _ties(self, end: Candidate, best: Candidate) -> bool:
@@ -163,7 +159,7 @@ class PrintedOptimum:
 
     def _best_within(self, ends: Sequence[Candidate], units: Fraction) -> list[Candidate]:
         """The ends of a search within some units of the last printed digits, the best first."""
-        if not self._prints_a_parameter:
+        if not self._printed_varied:
             return self.ranking.ordered(ends)
         variables, fixed = [], {}
         for v in self.job.variables:
@@ -182,15 +178,10 @@ class PrintedOptimum:
                 variables.append(
                     replace(v, start=min(max(cell.value, low), high), low=low, high=high)
                 )
-        some_not_printed = any(v.name not in self.stated for v in variables)
-        job = replace(
-            self.job,
-            variables=variables,
-            also=(),
-            starts=self.job.starts if some_not_printed else 1,
-        )
-        places = {tuple(end.point[r.name] for r in self._discrete): None for end in ends}
+        starts = 1 if all(v.name in self.stated for v in variables) else self.job.starts
+        job = replace(self.job, variables=variables, also=(), starts=starts)
         names = [r.name for r in self._discrete]
+        places = dict.fromkeys(tuple(end.point[name] for name in names) for end in ends)
         points = [{**dict(zip(names, place, strict=True)), **fixed} for place in places]
         try:
             found = search_among(job, points, Workers())
@@ -230,8 +221,10 @@ class PrintedOptimum:
 
     def _printed_point(self, printed: Candidate) -> Inputs:
         """The printed point, with the best values for the variables that are not printed."""
-        own = {k: cell.value for k, cell in self.stated.items() if k in self._varied}
-        return {**printed.exact_point, **own}
+        return {
+            **printed.exact_point,
+            **{k: cell.value for k, cell in self._printed_varied.items()},
+        }
 
     def _infeasible(self, printed: Candidate) -> Finding:
         model, unmet = self.job.model.set(self._printed_point(printed)), []
@@ -257,12 +250,9 @@ class PrintedOptimum:
                 point = {**rival.point, **dict(zip(self._varied, values, strict=True))}
                 there = at_point(self.job.model, self.job.problem, point)
                 inside = all(nearest(v, point[v.name]) == point[v.name] for v in self.job.variables)
-                if (
-                    inside
-                    and there
-                    and there.has_value
-                    and self.ranking.compare(there, printed) == -1
-                ):
+                if not (inside and there and there.has_value):
+                    continue
+                if self.ranking.compare(there, printed) == -1:
                     return there
         return None
 

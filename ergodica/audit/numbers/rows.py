@@ -1,7 +1,7 @@
 """A claim's table, read as rows of inputs and printed measures.
 
-`files.tables` splits the file into cells. What the columns mean depends on the model, and is
-settled here: a column is an input (a size, a parameter or the time), a measure, or remarks.
+`files.printed_tables` splits the file into cells. What the columns mean depends on the model, and
+is settled here: a column is an input (a size, a parameter or the time), a measure, or remarks.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from ergodica.files.cells.rows import heads_remarks
 from ergodica.files.claims import Claim
 from ergodica.files.notices import warn
 from ergodica.files.printed_tables import PrintedTable, read_table
-from ergodica.running.inputs import flat
+from ergodica.running.inputs import strings
 from ergodica.running.ranges import read_range
 from ergodica.symbolic.errors import ErgodicaError, InputError, Place, unknown
 from ergodica.symbolic.language import tree
@@ -29,6 +29,7 @@ from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model import checked
 from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.parts import entries
 from ergodica.symbolic.model.scope import Use
 
 ITERATION_HEADINGS = ("iteration", "iterations")
@@ -41,6 +42,10 @@ class Row:
     cells: dict[str, tuple[Expr, PrintedNumber]]  # by heading: the measure, and its printed value
     place: Place
     line: int  # of the file
+
+    @property
+    def printed(self) -> list[PrintedNumber]:
+        return [cell for _, cell in self.cells.values()]
 
 
 def _is_input(model: Model, column: Expr) -> bool:
@@ -80,8 +85,7 @@ def _is_value(model: Model, cell: str) -> bool:
         read_printed(cell, Place())
         return True
     with suppress(ErgodicaError):
-        given = checked.setting(cell, Place())
-        for expr in given if isinstance(given, tuple) else [given]:
+        for expr in entries(checked.setting(cell, Place())):
             model.scope.check(expr, Use.CONSTANT)
         return True
     return False
@@ -112,7 +116,7 @@ def table_of(claim: Claim, key: str = "table") -> PrintedTable:
     table = read_table(
         claim.folder / claim.text(key).replace("\\", "/"), cache(partial(_heading, claim.model))
     )
-    keep = [checked.string(c, claim.at("columns")) for c in flat([claim.fields.get("columns", [])])]
+    keep = strings(claim.fields.get("columns", []), claim.at("columns"))
     keep = [_heading(claim.model, heading) or heading for heading in keep]
     for heading in keep:
         if heading not in table.header:
@@ -122,10 +126,11 @@ def table_of(claim: Claim, key: str = "table") -> PrintedTable:
     return _without_words(claim.model, table)
 
 
-def with_columns(table: PrintedTable, headings: Sequence[str]) -> PrintedTable:
-    """Only these columns, with the star of an optimum taken off their headings."""
+def rows_under(model: Model, table: PrintedTable, headings: Sequence[str]) -> list[Row]:
+    """Every row, with only these columns, and the star of an optimum taken off their headings."""
     kept = table.only([table.header.index(heading) for heading in headings])
-    return replace(kept, header=[heading.rstrip("* ") for heading in headings])
+    bare = [heading.rstrip("* ") for heading in headings]
+    return rows_of(model, replace(kept, header=bare), keep_empty=True)
 
 
 def _input(model: Model, cell: str, place: Place) -> str:
@@ -184,9 +189,8 @@ def rows_of(model: Model, table: PrintedTable, keep_empty: bool = False) -> list
         set_model = model.given(settings, place)
         inputs = set_model.values_of(settings)
         if moment is not None:
-            (inputs[time.value],) = read_range(
-                set_model, time.value, "time", [moment], place
-            ).values()
+            times = read_range(set_model, time.value, "time", [moment], place)
+            (inputs[time.value],) = times.values()
         rows.append(Row(set_model, inputs, values, place, line))
     if not rows:
         raise InputError("the table prints no value; add a measure's column", Place(table.file))

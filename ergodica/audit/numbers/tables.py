@@ -37,15 +37,14 @@ def _at_time(row: Row, measures: list[Expr], moment: Fraction, digits: int) -> l
     """Doubles serve, unless a printed value claims more or lies near a rounding boundary."""
     request = Request(row.model, measures, times=[from_fraction(moment)])
     values = [value for (value,) in solve(request).values]
-    cells = [cell for _, cell in row.cells.values()]
-    if all(map(_is_clear, cells, values)):
+    if all(map(_is_clear, row.printed, values)):
         return values
     return [value for (value,) in solve(replace(request, digits=digits)).values]
 
 
 def true_values(row: Row) -> list[Real]:
     """The model's value for each cell, with many more digits than any of them has."""
-    digits = max(len(cell.text) for _, cell in row.cells.values()) + SPARE_DIGITS
+    digits = max(len(cell.text) for cell in row.printed) + SPARE_DIGITS
     measures = [expr for expr, _ in row.cells.values()]
     try:
         if (moment := row.inputs.get(row.model.scope.time)) is None:
@@ -92,7 +91,7 @@ def outcome_of(
 
 def check_table(claim: Claim) -> Outcome:
     table = table_of(claim)
-    rows = rows_of(claim.given()[0], table)
+    rows = rows_of(claim.given_model(), table)
     findings = [
         finding for row in progress.tracked(claim.label, rows) for finding in judge_cells(row)
     ]

@@ -11,7 +11,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache
 
@@ -31,6 +31,8 @@ from ergodica.symbolic.model.model import Model
 from ergodica.symbolic.model.points import point_text
 from ergodica.symbolic.model.scope import Use
 
+_Line = list[tuple[Inputs, float]]  # points in order, each with the measure there in doubles
+
 _DIRECTIONS = {"rises": 1, "increases": 1, "falls": -1, "decreases": -1}
 _INSIDE = 1000  # a point this many times nearer to an end than the next one shows the slope there
 _SHOWN_DIGITS = 7  # of the two values in a reversal
@@ -46,15 +48,23 @@ class _Trend:
     word: str
     findings: list[Finding] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
-    steps: Counter[int] = field(
-        default_factory=Counter
-    )  # how many go the right way (1), or are level (0)
+    # How many steps of the grid go the right way (1), and how many are level (0).
+    steps: Counter[int] = field(default_factory=Counter)
     tried: int = 0  # points of the grid
     excluded: int = 0  # points of the grid that the model's assumptions exclude
     tried_inside: bool = False  # whether points just inside the ends were tried too
 
-    def follow(self, points: Sequence[Inputs], doubles: Sequence[float]) -> None:
-        """Go along one line, up to its first reversal. A point with no value is stepped over."""
+    def follow(self, line: _Line, inside: Sequence[Fraction]) -> None:
+        """The grid itself first, as its points make the plainer counterexample; then its ends."""
+        known = len(self.findings)
+        self._go_along([pair for pair in line if pair[0][self.name] not in inside], self.steps)
+        for end in (line[:2], line[-2:]):
+            if len(self.findings) == known and any(p[self.name] in inside for p, _ in end):
+                self._go_along(end, Counter())
+
+    def _go_along(self, line: _Line, steps: Counter[int]) -> None:
+        """Count the steps up to the first reversal. A point with no value is stepped over."""
+        points, doubles = zip(*line, strict=True)
         direction = _DIRECTIONS[self.word]
 
         @cache
@@ -73,11 +83,11 @@ class _Trend:
             a, b = doubles[i], doubles[j]
             clear = all(map(comparison.in_range, (a, b))) and comparison.clearly_apart(a, b)
             if clear and (b - a) * direction > 0:
-                self.steps[1] += 1
+                steps[1] += 1
             elif (sign := comparison.sign(quantity(j), quantity(i))) is None:
                 self.doubts.append(self._doubt(quantity(i), points[i], points[j]))
             elif sign * direction >= 0:
-                self.steps[abs(sign)] += 1
+                steps[abs(sign)] += 1
             else:
                 before, after = comparison.contrast(quantity(i), quantity(j), _SHOWN_DIGITS)
                 move = f"{before}, then {after} at {self.name}={float(points[j][self.name]):.9g}"
@@ -105,7 +115,7 @@ def _along(first: Range) -> tuple[list[Fraction | int], list[Fraction]]:
 
 def check_trend(claim: Claim) -> Outcome:
     """The trend is along the first range, for each combination of the others."""
-    model, word = claim.given()[0], claim.text("direction")
+    model, word = claim.given_model(), claim.text("direction")
     if word not in _DIRECTIONS:
         raise unknown("direction", word, _DIRECTIONS, claim.at("direction"))
     first, *rest = read_over(model, claim.fields.get("over"), True, claim.at("over"))
@@ -131,23 +141,10 @@ def check_trend(claim: Claim) -> Outcome:
             trend.tried += count
             trend.tried_inside |= count < len(points)
             doubles = comparison.trusted(grid.with_digits(points))[:, 0].tolist()
-            line = list(zip(points, doubles, strict=True))
-            _follow_line(trend, line, inside)
+            trend.follow(list(zip(points, doubles, strict=True)), inside)
             if trend.findings:
                 provisional.record(_outcome(trend))
     return _outcome(trend)
-
-
-def _follow_line(
-    trend: _Trend, line: list[tuple[Inputs, float]], inside: Sequence[Fraction]
-) -> None:
-    """The grid itself first, as its points make the plainer counterexample."""
-    known = len(trend.findings)
-    trend.follow(*zip(*(p for p in line if p[0][trend.name] not in inside), strict=True))
-    for pair in (line[:2], line[-2:]):
-        if len(trend.findings) == known and any(p[trend.name] in inside for p, _ in pair):
-            # The copy shares the findings and doubts, but its steps are not counted.
-            replace(trend, steps=Counter()).follow(*zip(*pair, strict=True))
 
 
 def _outcome(trend: _Trend) -> Outcome:

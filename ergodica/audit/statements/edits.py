@@ -15,6 +15,7 @@ import itertools
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
+from ergodica.audit.statements.reading import names_used
 from ergodica.audit.verdicts import Repair
 from ergodica.symbolic import progress
 from ergodica.symbolic.errors import InputError, LimitError, OutOfTime
@@ -71,8 +72,7 @@ class Editor:
 
     def __init__(self, model: Model, indices: Collection[str], claimed: Expr) -> None:
         self._scope = scope = model.scope
-        about = model.closure([claimed, *(rule.rate for rule in model.rules)])
-        related = set().union(*map(tree.free_names, about))
+        related = names_used([claimed, *(rule.rate for rule in model.rules)], model)
         self._constants = [
             name
             for name, definition in model.define.items()
@@ -107,11 +107,9 @@ class Editor:
         if not is_argument and tree.free_names(site.node) & self._maybe_not_whole:
             return
         if (
-            is_argument
-            or site.parent is None
-            or site.is_under("cmp")
+            site.parent is None
+            or site.is_under("call", "index", "cmp", "mul")
             or (site.is_under("sum", "prod", "pow") and not site.is_first)
-            or site.is_under("mul")
         ):
             yield from (shifted(site.node, step) for step in (1, -1, 2, -2))
 

@@ -8,7 +8,6 @@ formula too. A differential equation is refuted by its coefficients alone.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -53,12 +52,12 @@ class _EquationCriterion(Criterion):
     verb = "matches the derived equation term by term,"
 
     def __init__(self, printed: PrintedEquation) -> None:
-        super().__init__()
+        super().__init__(printed.indices)
         self._printed = printed
-        self.tried: list[EquationInstance[Trial]] = []
+        self.tried: list[EquationInstance] = []
         # An instance and the state whose coefficient is wrong in it, by the step from the
         # equation's own state to that one. The key is None if its own state does not occur.
-        self.faults: dict[State | None, tuple[EquationInstance[Trial], State]] = {}
+        self.faults: dict[State | None, tuple[EquationInstance, State]] = {}
 
     def fails(self, trial: Trial) -> bool:
         """Once one trial has failed, so does every later one.
@@ -73,9 +72,6 @@ class _EquationCriterion(Criterion):
                 step = tuple(a - b for a, b in zip(other, instance.state, strict=True))
                 self.faults.setdefault(step if occurs else None, (instance, other))
         return bool(self.faults)
-
-    def instances(self, trial: RegionTrial) -> Iterable[IndexValues]:
-        return self._printed.indices.values(trial.chain.evaluator)
 
     def holds(self, trial: RegionTrial, env: IndexValues) -> bool:
         return any(not reading.wrong_states() for reading in self._printed.readings(trial, env))
@@ -165,13 +161,11 @@ def _term_by_term(printed: PrintedEquation, trials: Trials) -> Outcome:
 
 
 def _finding(
-    printed: PrintedEquation,
-    found: EquationInstance[Trial],
-    other: State,
-    tried: list[EquationInstance[Trial]],
+    printed: PrintedEquation, found: EquationInstance, other: State, tried: list[EquationInstance]
 ) -> Finding:
     """What is wrong with the coefficient of the state `other` in one instance."""
     trial, state = found.trial, found.state
+    assert isinstance(trial, Trial)  # only a trial in numbers refutes
     at = {**trial.chain.model.sizes, **found.env}
     name, own = to_text(probability(other)), to_text(probability(state))
     if state not in trial.chain.index:
@@ -198,14 +192,14 @@ def _finding(
 
 
 def _as_formulas(
-    printed: PrintedEquation, found: EquationInstance[Trial], other: State, sign: int
+    printed: PrintedEquation, found: EquationInstance, other: State, sign: int
 ) -> list[str] | None:
     """The printed and the derived coefficient of `other`, times `sign`, in the parameters.
 
     None if they cannot be written, or if the model's own functions and values hide the fault.
     """
     try:
-        model = printed.claim.given()[0].changed(sizes=found.trial.chain.model.sizes)
+        model = printed.claim.given_model().changed(sizes=found.trial.chain.model.sizes)
         chain = symbolic_chain(model)
         rates, own = RateTrees(chain), chain.index[found.state]
         if other == found.state:
@@ -230,10 +224,7 @@ def _as_formulas(
 
 
 def _repairs(
-    printed: PrintedEquation,
-    found: EquationInstance[Trial],
-    other: State,
-    tried: list[EquationInstance[Trial]],
+    printed: PrintedEquation, found: EquationInstance, other: State, tried: list[EquationInstance]
 ) -> list[Repair]:
     """Edits of the one term that has `other`, which make it right in every instance tried."""
     holders = [
@@ -245,7 +236,7 @@ def _repairs(
         return []
     ((sign, term),) = holders
 
-    def is_right(edited: Expr, instance: EquationInstance[Trial]) -> bool:
+    def is_right(edited: Expr, instance: EquationInstance) -> bool:
         chain = instance.trial.chain
         if instance.state not in chain.index:
             return True

@@ -30,7 +30,7 @@ from ergodica.audit.evidence.trials import (
     guards_and_rates,
     sign_of,
 )
-from ergodica.audit.statements.reading import branches_on_rates, comparisons
+from ergodica.audit.statements.reading import branches_on_rates, comparisons, names_used
 from ergodica.numeric.floats import right_digits
 from ergodica.symbolic import progress
 from ergodica.symbolic.algebra.circuit import Node
@@ -81,9 +81,8 @@ class FormulaCriterion(Criterion):
     """It evaluates the formula only once in each trial, however often it is asked."""
 
     def __init__(self, statement: Expr, indices: Indices, model: Model, subject: Subject) -> None:
-        super().__init__()
+        super().__init__(indices)
         self.statement = statement
-        self.indices = indices
         self.model = model
         self.subject = subject
         # For each trial that was searched: None if it passed, or else its counterexamples.
@@ -154,9 +153,6 @@ class FormulaCriterion(Criterion):
             return False
         return None
 
-    def instances(self, trial: RegionTrial) -> Iterable[IndexValues]:
-        return self.indices.values(trial.chain.evaluator)
-
     def holds(self, trial: RegionTrial, env: IndexValues) -> bool | None:
         for comparison in comparisons(self.statement):
             sides = self.subject.sides_in(trial, comparison, env)
@@ -182,8 +178,7 @@ def _why_undefined(side: AnyNumber) -> UndefinedError | None:
 def _measures_have_values(comparison: Expr, trial: Trial) -> bool:
     """Where one of the model's own measures divides by zero, the paper is not to blame."""
     model = trial.chain.model
-    names = set().union(*map(tree.free_names, model.closure(comparison.args)))
-    used = names & model.measures.keys()
+    used = names_used(comparison.args, model) & model.measures.keys()
     return not any(_why_undefined(trial.value(tree.name(name), {})) for name in used)
 
 

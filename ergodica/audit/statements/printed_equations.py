@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Generic, TypeAlias, TypeVar
+from typing import TypeAlias
 
 from ergodica.audit.evidence.premises import assumptions_of
 from ergodica.audit.evidence.trials import AnyTrial, IndexValues, RegionTrial, Trial, sign_of
@@ -34,7 +34,6 @@ _DERIVATIVE = re.compile(r"\s*(?:d\s*(P\[[^]]*\])\s*/\s*dt_?|P'(\[[^]]*\]))\s*(?
 NO_STATE = "it is not known which state it is the balance of"
 
 Coefficients: TypeAlias = dict[State, AnyNumber]
-TrialT = TypeVar("TrialT", bound=AnyTrial, covariant=True)
 
 
 def known_sign(value: AnyNumber) -> int:
@@ -92,10 +91,10 @@ def derived_coefficients(trial: AnyTrial, state: State) -> Coefficients:
 
 
 @dataclass(frozen=True)
-class EquationInstance(Generic[TrialT]):
+class EquationInstance:
     """A printed equation at some values of its indices, taken as the balance of `state`."""
 
-    trial: TrialT
+    trial: AnyTrial
     env: IndexValues
     state: State
     coefficients: Coefficients  # the printed ones, times `orientation`
@@ -177,18 +176,21 @@ class PrintedEquation:
 
         return written[min(range(len(written)), key=objections)]
 
-    def _oriented(self, instance: EquationInstance[TrialT]) -> list[EquationInstance[TrialT]]:
+    def _readings(
+        self, trial: AnyTrial, env: IndexValues, state: State, printed: Coefficients
+    ) -> list[EquationInstance]:
         """A stationary equation may have the flow in on either side."""
-        if self.differential:
-            return [instance]
-        negated = {state: value * -1 for state, value in instance.coefficients.items()}
-        return [instance, replace(instance, coefficients=negated, orientation=-1)]
+        readings = [EquationInstance(trial, env, state, printed, 1)]
+        if not self.differential:
+            negated = {other: value * -1 for other, value in printed.items()}
+            readings.append(EquationInstance(trial, env, state, negated, -1))
+        return readings
 
     def _best_reading(
         self, trial: Trial, env: IndexValues, state: State, printed: Coefficients
-    ) -> EquationInstance[Trial]:
+    ) -> EquationInstance:
         """That with fewer wrong terms, or else that in which the state's own term is negative."""
-        readings = self._oriented(EquationInstance(trial, env, state, printed, 1))
+        readings = self._readings(trial, env, state, printed)
         if len(readings) == 1:
             return readings[0]
         return min(
@@ -196,17 +198,16 @@ class PrintedEquation:
             key=lambda x: (len(x.wrong_states()), known_sign(x.coefficients.get(state, 0))),
         )
 
-    def instances(self, trial: Trial) -> Iterator[EquationInstance[Trial]]:
+    def instances(self, trial: Trial) -> Iterator[EquationInstance]:
         for env in self.indices.values(trial.chain.evaluator):
             progress.report("comparing terms", 0)
             printed = coefficients_of(self.net, trial.chain.evaluator, env)
             self.state = self.state or self._guess_state(printed, trial, env)
             yield self._best_reading(trial, env, _state_at(self.state, trial, env), printed)
 
-    def readings(self, trial: RegionTrial, env: IndexValues) -> list[EquationInstance[RegionTrial]]:
+    def readings(self, trial: RegionTrial, env: IndexValues) -> list[EquationInstance]:
         """Each way round in which one instance may be meant, for all the rates of a region."""
         if self.state is None:
             raise NotDecided(NO_STATE)
         printed = coefficients_of(self.net, trial.chain.evaluator, env)
-        state = _state_at(self.state, trial, env)
-        return self._oriented(EquationInstance(trial, env, state, printed, 1))
+        return self._readings(trial, env, _state_at(self.state, trial, env), printed)

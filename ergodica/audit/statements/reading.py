@@ -20,8 +20,7 @@ _BRANCHING = ("min", "max", "abs", "floor", "ceil", "sqrt")  # sqrt(x^2) is abs(
 
 def indices_of(claim: Claim) -> Indices:
     ranges = checked.expressions(claim.fields.get("for"), claim.at("for"))
-    condition = tree.both(*ranges) if len(ranges) > 1 else next(iter(ranges), None)
-    return Indices(condition, claim.model.scope)
+    return Indices(ranges[0] if len(ranges) == 1 else tree.both(*ranges), claim.model.scope)
 
 
 def statement_of(claim: Claim, key: str, indices: Indices, check_names: bool = True) -> Expr:
@@ -66,16 +65,16 @@ def _may_branch(node: Expr) -> bool:
     return node.op == "cmp" or node.value in _BRANCHING
 
 
+def names_used(exprs: Iterable[Expr], model: Model) -> set[str]:
+    """The names in `exprs`, and in the definitions that they use."""
+    return set().union(*map(tree.free_names, model.closure(exprs)))
+
+
 def branches_on_rates(exprs: Iterable[Expr], model: Model) -> bool:
     """Whether the form of one of `exprs` may change with the parameters."""
-    free = {model.spelt(symbol)[0] for symbol in model.free}
-
-    def depends_on_rates(node: Expr) -> bool:
-        names = set().union(*map(tree.free_names, model.closure([node])))
-        return not names.isdisjoint({*free, *MEASURES, "P"})
-
+    varying = {*(model.spelt(symbol)[0] for symbol in model.free), *MEASURES, "P"}
     nodes = (node for expr in model.closure(exprs) for node in expr.walk())
-    return any(_may_branch(node) and depends_on_rates(node) for node in nodes)
+    return any(_may_branch(node) and names_used([node], model) & varying for node in nodes)
 
 
 def is_measure(expr: Expr, model: Model, indices: Collection[str]) -> bool:

@@ -158,8 +158,7 @@ def _inherited_from(claim: Claim, known: list[Counterexample]) -> str:
     if len(set(map(_factor, generic)) - {None}) < 2:  # one constant factor may be a coincidence
         return ""
     for other in itertools.takewhile(lambda other: other is not claim, claim.shared["claims"]):
-        is_formula = other.fields.keys() & {"formula", "latex"}
-        if is_formula and other.fields.get("given") == claim.fields.get("given"):
+        if other.is_formula and other.fields.get("given") == claim.fields.get("given"):
             with suppress(InputError):
                 if _is_off_alike(other, generic):
                     return other.label

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from flint import fmpq
 
@@ -44,10 +44,9 @@ from ergodica.symbolic.markov.measures import Measures
 from ergodica.symbolic.model import checked, sampling
 from ergodica.symbolic.model.indices import Indices
 from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.parts import entries
 from ergodica.symbolic.model.points import point_text
 from ergodica.symbolic.model.scope import Use
-
-T = TypeVar("T")
 
 _MOST_STATES = 80  # of a chain whose limit is taken, as it must be solved with a symbol in it
 _FAR = Fraction(10**100)  # stands in for infinity where assumptions are tested
@@ -162,7 +161,7 @@ class SpecialCase(Subject):
             for k, v, at in checked.named(claim.fields.get("match"), claim.at("match"))
         }
         for value in self.match.values():
-            for expr in _entries(value):
+            for expr in entries(value):
                 model.scope.check(expr, Use.CONSTANT)
         if not has_two_sides(statement):
             raise InputError(
@@ -176,18 +175,18 @@ class SpecialCase(Subject):
         if self.other is None:
             return [statement]
         ours = self.claim.model.sizes.keys() & self.other.sizes.keys()
-        matched = [x for v in self.match.values() for x in _entries(v)]
+        matched = [x for v in self.match.values() for x in entries(v)]
         theirs = [statement.args[1], *guards_and_rates(self.other)]
         numbers = [n for x in self.other.closure(theirs) for n in x.find("num")]
-        entries = [slot for name in ours for slot in slots_of(self.claim.model, name)]
-        return [statement.args[0], *matched, *numbers, *map(symbol_tree, entries)]
+        slots = [slot for name in ours for slot in slots_of(self.claim.model, name)]
+        return [statement.args[0], *matched, *numbers, *map(symbol_tree, slots)]
 
     def _matched(self, other: Model, model: Model) -> Model:
         """The other model takes our values of the same names, and those of `match`."""
         place, ours = self.claim.at("match"), {**model.sizes, **model.parameters}
         values = {name: ours[name] for name in _names_in_common(model, other) if name in ours}
         for name, setting in self.match.items():
-            numbers = [read_number(model, expr, place) for expr in _entries(setting)]
+            numbers = [read_number(model, expr, place) for expr in entries(setting)]
             values[name] = numbers if isinstance(setting, tuple) else numbers[0]
         return other.given(values, place)
 
@@ -266,16 +265,16 @@ class SpecialCase(Subject):
         model, evaluator = trial.chain.model, trial.chain.evaluator
         known = {name: evaluator.lookup(name) for name in _names_in_common(model, other)}
         for name, value in self.match.items():
-            entries = tuple(map(evaluator.value, _entries(value)))
-            known[name] = entries if isinstance(value, tuple) else entries[0]
+            values = tuple(map(evaluator.value, entries(value)))
+            known[name] = values if isinstance(value, tuple) else values[0]
         if not known.keys() <= {*other.sizes, *other.settings}:
             raise NotDecided("`match` sets a definition")
         if self.limit and self.limit.name in circuit.symbols_in(
-            x for name in known.keys() & other.settings.keys() for x in _entries(known[name])
+            x for name in known.keys() & other.settings.keys() for x in entries(known[name])
         ):
             raise NotDecided("the other model has the parameter that tends to a limit")
         sizes = {name: known.pop(name) for name in known.keys() & other.sizes.keys()}
-        if any(isinstance(x, Node) for value in sizes.values() for x in _entries(value)):
+        if any(isinstance(x, Node) for value in sizes.values() for x in entries(value)):
             raise NotDecided("a size of the other model depends on the rates")
         sized = other.set(
             {k: [*map(str, v)] if type(v) is tuple else str(v) for k, v in sizes.items()}
@@ -287,8 +286,3 @@ class SpecialCase(Subject):
             raise
         except InputError:
             return None
-
-
-def _entries(value: T | tuple[T, ...]) -> tuple[T, ...]:
-    """The entries of a list, or a single value as the only entry."""
-    return value if isinstance(value, tuple) else (value,)

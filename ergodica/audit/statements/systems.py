@@ -10,7 +10,6 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
-from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -27,23 +26,22 @@ from ergodica.audit.statements.printed_equations import (
 from ergodica.audit.verdicts import Finding, Outcome
 from ergodica.files.claims import Claim
 from ergodica.numeric.chains.arithmetic import as_double
-from ergodica.running.inputs import flat
+from ergodica.running.inputs import strings
 from ergodica.symbolic.errors import unknown
 from ergodica.symbolic.fixed_size.balance import probability
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import State
-from ergodica.symbolic.model import checked, sampling
+from ergodica.symbolic.model import sampling
+from ergodica.symbolic.model.indices import Indices
+from ergodica.symbolic.model.scope import Scope
 
 _LISTED = 8  # states that a finding names in its text; its JSON has them all
 _DENSE = 300  # states up to which a dense matrix exponential is quick
 
-_Instances: TypeAlias = Sequence[EquationInstance[AnyTrial]]
-
 # What may be wrong with a system: each fault's name in the JSON, and the states that it concerns.
-_Fault: TypeAlias = Literal["conservation", "no equation", "two equations", "no such state"]
-_STATES_OF: dict[_Fault, str] = {
+_STATES_OF = {
     "conservation": "the states at which probability is not conserved",
     "no equation": "the states without an equation",
     "two equations": "the states with differing equations",
@@ -57,7 +55,7 @@ def _listed(states: Iterable[State]) -> str:
     return ", ".join(names[:_LISTED]) + rest
 
 
-def _total_at_time_one(instances: _Instances, start: State) -> str:
+def _total_at_time_one(instances: Sequence[EquationInstance], start: State) -> str:
     """A remark on the total probability at t = 1, by the printed differential equations."""
     from scipy import linalg
 
@@ -69,13 +67,13 @@ def _total_at_time_one(instances: _Instances, start: State) -> str:
     return f"; by these equations the probabilities sum to {total:.3g} at t = 1"
 
 
-def _distinct(instances: _Instances, trial: AnyTrial) -> _Instances:
+def _distinct(instances: Sequence[EquationInstance], trial: AnyTrial) -> Sequence[EquationInstance]:
     """Ranges that overlap may give one equation twice."""
 
     def same(a: Coefficients, b: Coefficients) -> bool:
         return all(trial.equal(a.get(state, 0), b.get(state, 0)) for state in {**a, **b})
 
-    by_state: dict[State, list[EquationInstance[AnyTrial]]] = {}
+    by_state: dict[State, list[EquationInstance]] = {}
     for new in instances:
         known = by_state.setdefault(new.state, [])
         if not any(same(new.coefficients, old.coefficients) for old in known):
@@ -83,7 +81,7 @@ def _distinct(instances: _Instances, trial: AnyTrial) -> _Instances:
     return [instance for known in by_state.values() for instance in known]
 
 
-def _leaks(distinct: _Instances, trial: AnyTrial) -> Coefficients:
+def _leaks(distinct: Sequence[EquationInstance], trial: AnyTrial) -> Coefficients:
     """The sum of each probability's coefficients over all the equations, where it is not 0."""
     sums: Coefficients = {x.state: 0 for x in distinct if x.state in trial.chain.index}
     for instance in distinct:
@@ -101,7 +99,7 @@ def _findings(equations: list[PrintedEquation], trial: Trial) -> list[Finding]:
     counts, leaks = Counter(instance.state for instance in distinct), _leaks(distinct, trial)
     mentioned = {instance.state for instance in instances}
     mentioned |= {state for x in instances for state, c in x.coefficients.items() if c != 0}
-    faulty: dict[_Fault, Collection[State]] = {
+    faulty: dict[str, Collection[State]] = {
         "conservation": leaks,
         "no equation": [state for state in chain.states if counts[state] == 0],
         "two equations": [state for state in chain.states if counts[state] > 1],
@@ -128,8 +126,8 @@ class _SystemCriterion(Criterion):
 
     verb = "conserves probability and has one equation for each state,"
 
-    def __init__(self, equations: list[PrintedEquation]) -> None:
-        super().__init__()
+    def __init__(self, equations: list[PrintedEquation], scope: Scope) -> None:
+        super().__init__(Indices(None, scope))
         self._equations = equations
         self.findings: list[Finding] = []
         self.stray_states = ""  # some that are mentioned but do not occur
@@ -144,9 +142,6 @@ class _SystemCriterion(Criterion):
         if findings and not self.stray_states:
             self.stray_states = findings[0].printed
         return False
-
-    def instances(self, trial: RegionTrial) -> Iterable[IndexValues]:
-        return [{}]
 
     def holds(self, trial: RegionTrial, env: IndexValues) -> bool:
         evaluator, instances = trial.chain.evaluator, []
@@ -163,7 +158,7 @@ class _SystemCriterion(Criterion):
 
 def _equations_of(claim: Claim) -> list[PrintedEquation]:
     place = claim.at("system")
-    labels = [checked.string(label, place) for label in flat([claim.fields["system"]])]
+    labels = strings(claim.fields["system"], place)
     known = {x.label: x for x in claim.shared["claims"] if x.fields.keys() & {"equation", "state"}}
     for label in labels:
         if label not in known:
@@ -174,7 +169,7 @@ def _equations_of(claim: Claim) -> list[PrintedEquation]:
 def check_system(claim: Claim) -> Outcome:
     """The findings are those at the model's own sizes if it has any there, else the smallest."""
     equations = _equations_of(claim)
-    criterion = _SystemCriterion(equations)
+    criterion = _SystemCriterion(equations, claim.model.scope)
     trials = trials_for(claim, [_over_its_range(equation) for equation in equations])
     own_sizes = (sized for sized in trials.each_size() if sized.sizes == trials.model.sizes)
     fails_there = any(criterion.fails(trial) for sized in own_sizes for trial in sized.trials)
