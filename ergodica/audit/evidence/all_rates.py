@@ -1,9 +1,10 @@
 """A claim at one choice of sizes, decided for all positive rates at once.
 
 At fixed sizes the chain is finite, so with the rates as symbols each side of an instance is a
-quotient of polynomials. Branches on the rates, such as `min(lambda, mu)`, split the rates into
-*regions*, in each of which the sides have one form. The claim holds for all rates if every instance
-holds throughout every region; `symbolic.deciding` does that algebra.
+quotient of polynomials, in which a root, a logarithm or a value of an unknown function is one more
+variable. Branches on the rates, such as `min(lambda, mu)`, split the rates into *regions*, in each
+of which the sides have one form. The claim holds for all rates if every instance holds throughout
+every region; `symbolic.deciding` does that algebra.
 
 This can show that the claim holds. Where it seems not to, it only suggests a point: a verdict of
 `refuted` always rests on the chain at that point, in exact numbers. A region in which the algebra
@@ -56,7 +57,7 @@ class Decision:
 
     @property
     def holds(self) -> bool:
-        """Whether the claim is shown to hold for all rates, and not just for want of instances."""
+        """Whether it has instances, and holds for all rates but the `poles` and those left out."""
         return bool(self.instances and self.counterexample is None and not self.reason)
 
 
@@ -73,8 +74,7 @@ class Decider:
     _regions_tried: set[str] = field(default_factory=set)
 
     def decide(self) -> Decision:
-        # Each root, logarithm or value of an unknown function takes up a spare variable of the
-        # polynomials. If those run out, the work starts again with more.
+        # The work starts again, with more spare variables for roots and the like, if they run out.
         for spare in SPARES:
             self._decision = Decision()
             try:
@@ -89,12 +89,12 @@ class Decider:
             except NotDecided as error:
                 self._decision.reason = str(error)
                 break
-            except OutOfTime:
+            except OutOfTime:  # the one `LimitError` that ends the work, here and below
                 raise
             except LimitError:
                 self._decision.reason = TOO_LARGE
                 break
-        self._try_points(self.sized.regions.everywhere(0))
+        self._try_points(self.sized.regions.everywhere(spare=0))
         return self._decision
 
     def _answer(self, chain: RegionChain, query: Node) -> AnyNumber:
@@ -107,7 +107,7 @@ class Decider:
                 raise
             except LimitError:
                 unexpanded_from[key] = len(chain.states)
-        return Unexpanded(TOO_LARGE)
+        return Unexpanded(TOO_LARGE)  # a comparison that needs this answer is not decided
 
     def _decide_chain(self, chain: RegionChain) -> None:
         """Decide each instance in the chain's region, which the claim may split further."""
@@ -143,7 +143,7 @@ class Decider:
         if holds:
             decision.instances += 1
             for divisor in trial.values.divisors:
-                if trial.region.allows(divisor.opposite):
+                if trial.region.allows(divisor.opposite):  # it is 0 somewhere in the region
                     decision.poles.append(trial.region.text(divisor.poly))
 
     def _holds(self, trial: RegionTrial, env: IndexValues) -> bool | None:
@@ -160,8 +160,8 @@ class Decider:
         """Find a point at which the instance fails in numbers too, or raise `NotDecided`."""
         region = trial.region
         try:
-            point = region.point(*trial.against, *trial.defined)
-        except LikelyPoint as likely:
+            point = region.point(*trial.failing, *trial.nonzero_divisors)
+        except LikelyPoint as likely:  # only a guess, as the algebra took roots for free variables
             if self._fails_at(region.named(region.completed(likely.point)), "chosen"):
                 return
             raise
@@ -169,6 +169,7 @@ class Decider:
             self._decision.fails_at_irrational_rates = True
             raise
         if point is None or not self._fails_at(region.named(point), "chosen", poles_count=True):
+            # It fails only where it divides by zero, or the numbers do not bear the algebra out.
             raise NotDecided("it has no value at some rates")
 
     def _fails_at(
@@ -176,12 +177,12 @@ class Decider:
     ) -> bool:
         """Try the claim in numbers, and keep the trial if it is a counterexample.
 
-        `poles_count` is for a point that was chosen to avoid every avoidable division by zero. One
-        that remains there holds throughout the region, and counts against the claim.
+        A division by zero is excused as an accident of the point, unless `poles_count`. That is for
+        a point chosen so that no divisor is 0: one that is 0 even there is so in all the region.
         """
         key = str((point, poles_count))
         if key not in self._points_tried and (trial := self.sized.at(point, origin)) is not None:
-            trial.peers = [] if poles_count else None
+            trial.peers = [] if poles_count else None  # how a `Trial` says just that
             if self.criterion.fails(trial):
                 self._decision.counterexample = trial
         self._points_tried.add(key)

@@ -52,7 +52,7 @@ class Evidence:
         self.trials = trials
         self.criterion = criterion
         self.premises = trials.premises
-        self.decisions: dict[tuple[int, ...], Decision] = {}  # by `entries_of` the sizes
+        self.decisions: dict[tuple[int, ...], Decision] = {}  # by the values of the sizes
         self.why_not_reached = "its check ended early"  # said of the sizes with no decision
 
     @property

@@ -29,11 +29,11 @@ class Criterion(ABC):
     At given sizes, the claim has an instance for each value of its `indices`.
     """
 
-    verb = "holds"  # what a verdict says that the claim does, where it is true
+    verb = "holds"  # begins the verdict's sentence, as in "holds exactly for all positive rates"
 
     def __init__(self, indices: Indices) -> None:
         self.indices = indices
-        self.tallies: dict[tuple[int, ...], Tally] = {}  # by `entries_of` the sizes
+        self.tallies: dict[tuple[int, ...], Tally] = {}  # by the values of the sizes
         self._last_counted: Trial | None = None
 
     @abstractmethod
@@ -42,7 +42,10 @@ class Criterion(ABC):
 
     @abstractmethod
     def holds(self, trial: RegionTrial, env: IndexValues) -> bool | None:
-        """Whether one instance holds throughout the region; None if it says nothing there."""
+        """Whether one instance holds throughout the region; raises `NotDecided` if unknown.
+
+        None means that it does not apply there, as when it is about a state that does not occur.
+        """
 
     def may_fail_in_a_corner(self) -> bool:
         """Whether it can hold at ordinary rates and fail at extreme ones, as an inequality can."""

@@ -6,12 +6,14 @@
    size is not decided, the next stage follows.
 3. *Proof.* If the kind of claim has a prover, that tries it for all sizes (`proofs`). Whether it
    succeeds or fails, the prover names some sizes as *witnesses*, and these are tried in numbers as
-   in stage 1, which checks the prover too. If the proof stands, the claim is **proved**.
+   in stage 1, which checks the prover too. A proof may need *provisos*, such as p < 1. If it
+   succeeded, and its provisos hold at some trial, the claim is **proved** under them.
 4. *All rates.* Otherwise the claim is decided for all rates at each size tried, as far as time and
    the size of the polynomials allow. It is then **confirmed**, even if some sizes were tried only
    in numbers. But it is **undecided** if no instance of it was found, or if there is a *doubt*: an
-   instance that was neither shown to hold nor to fail, a threshold at sizes too large to try, or a
-   failure at irrational rates only (`conclusions.Evidence.doubt`).
+   instance that was neither shown to hold nor to fail, a failure at irrational rates only, or a
+   *threshold* (a size at which the claim or the model changes form, as `min(K, 5000)` does) whose
+   chain is too large to try.
 
 The claim is **refuted** as soon as it fails at a trial in exact numbers, at whichever stage, and in
 no other way. A proof that fails, or algebra that says "false", only suggests where to try.
@@ -48,7 +50,7 @@ _THOROUGH_FIRST, _THOROUGH_LAST = 5, 4
 def weigh(
     trials: Trials, criterion: Criterion, prove: Callable[[], ProofAttempt] | None = None
 ) -> Outcome | None:
-    """The outcome of a claim that is not false, or None if it is.
+    """The outcome of a claim that is not shown false, or None if it is.
 
     In that case `criterion` fails at one of `trials`, and the caller makes the findings of it.
     """
@@ -65,16 +67,17 @@ def _run_stages(evidence: Evidence, prove: Callable[[], ProofAttempt] | None) ->
     provisional.record(evidence.short_of_proof())
 
     if trials.complete:
-        if not _survives_all_rates(evidence):
+        if _fails_at_some_rates(evidence):
             return None
         if outcome := evidence.proved_at_each_size():
             return outcome
 
     not_proved = ""
-    # A claim with no instance at all would have an empty proof.
+    # A claim with no instance would have an empty proof. With a doubt, though, it may have some
+    # that the numbers could not settle or reach.
     if prove is not None and (criterion.has_instances or evidence.doubt()):
         attempt = prove()
-        witnesses = [SizeChoice(sizes, MANY_STATES) for sizes in attempt.witnesses]
+        witnesses = [SizeChoice(sizes, most_states=MANY_STATES) for sizes in attempt.witnesses]
         if any(map(criterion.fails, trials.add_sizes(witnesses))):
             return None
         not_proved = attempt.failure or _unmet_provisos(attempt, trials)
@@ -82,7 +85,7 @@ def _run_stages(evidence: Evidence, prove: Callable[[], ProofAttempt] | None) ->
             return evidence.proved_for_all_sizes(attempt)
         provisional.record(evidence.short_of_proof(not_proved))
 
-    return evidence.short_of_proof(not_proved) if _survives_all_rates(evidence) else None
+    return None if _fails_at_some_rates(evidence) else evidence.short_of_proof(not_proved)
 
 
 def _unmet_provisos(attempt: ProofAttempt, trials: Trials) -> str:
@@ -93,8 +96,11 @@ def _unmet_provisos(attempt: ProofAttempt, trials: Trials) -> str:
     return f"the prover needs {to_text(tree.both(*attempt.provisos))}"
 
 
-def _survives_all_rates(evidence: Evidence) -> bool:
-    """Decide each size that has no decision yet. A counterexample is added to the trials."""
+def _fails_at_some_rates(evidence: Evidence) -> bool:
+    """Decide each size that has no decision yet, for all rates, until the time runs out.
+
+    True if that leads to a counterexample in numbers, which is added to the trials.
+    """
     trials, criterion = evidence.trials, evidence.criterion
     terms = _MANY_TERMS if trials.complete and len(trials.choices) == 1 else _FEW_TERMS
     terms = min(terms, limits.current().terms)
@@ -111,11 +117,12 @@ def _survives_all_rates(evidence: Evidence) -> bool:
             break
         if decision.counterexample is not None:
             trials.add(decision.counterexample)
-            return False
+            return True
+        # The model's own rates may be 0, while the algebra takes every rate as positive.
         held_in_numbers = criterion.tallies.get(key, Tally()).instances
         if held_in_numbers and not (decision.instances or decision.reason):
             decision.reason = "it has an instance only where a rate is 0"
         evidence.decisions[key] = decision
         if decision.reason:
             undecided += 1
-    return True
+    return False

@@ -151,7 +151,7 @@ class RegionTrial:
         self.chain = chain
         self.region = region
         self.values = RegionNumbers(region, answer)
-        self.against: list[SignCondition] = []  # under which the failed comparisons are false
+        self.failing: list[SignCondition] = []  # where each comparison that failed is false
         chain.judge_by(self.values)
 
     @cached_property
@@ -168,7 +168,7 @@ class RegionTrial:
         return self.value(comparison.args[0], env), self.value(comparison.args[1], env)
 
     @property
-    def defined(self) -> list[SignCondition]:
+    def nonzero_divisors(self) -> list[SignCondition]:
         """The conditions under which nothing evaluated so far divides by zero."""
         return [*self.values.divisors, *self.chain.values.divisors]
 
@@ -181,9 +181,11 @@ class RegionTrial:
             ends = (x if isinstance(x, SPECIAL) else 0 for x in (left, right))
             return sign_of(*ends) in SIGNS[relation]
         failing = self.region.condition(left - right, SIGNS[relation]).opposite
-        if not self.region.allows(failing) or not self.region.allows(failing, *self.defined):
+        if not self.region.allows(failing) or not self.region.allows(
+            failing, *self.nonzero_divisors
+        ):
             return True
-        self.against.append(failing)
+        self.failing.append(failing)
         return False
 
     def equal(self, a: AnyNumber, b: AnyNumber) -> bool:

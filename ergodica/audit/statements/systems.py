@@ -150,7 +150,7 @@ class _SystemCriterion(Criterion):
                 for own in equation.indices.values(evaluator):
                     readings = equation.readings(trial, own)
                     instances.append(min(readings, key=lambda x: len(x.wrong_states())))
-        trial.against.clear()  # those comparisons only chose the readings
+        trial.failing.clear()  # those comparisons only chose the readings
         distinct = _distinct(instances, trial)
         states = [instance.state for instance in distinct if instance.state in trial.chain.index]
         return sorted(states) == sorted(trial.chain.states) and not _leaks(distinct, trial)
