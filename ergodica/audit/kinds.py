@@ -14,9 +14,8 @@ from dataclasses import dataclass, replace
 
 from ergodica.audit import deadline, provisional
 from ergodica.audit.numbers.bounds import check_bound
-from ergodica.audit.numbers.iterations import check_iterations
 from ergodica.audit.numbers.missing_inputs import check_missing_inputs
-from ergodica.audit.numbers.optima import check_optimum
+from ergodica.audit.numbers.optima import check_iterations, check_optimum
 from ergodica.audit.numbers.tables import check_table
 from ergodica.audit.numbers.trends import check_trend
 from ergodica.audit.statements.equations import check_equation

@@ -6,8 +6,8 @@
     prism/             models and properties in the PRISM language
     rates/             matrices and lists of rates, in files or as Python objects
     cells/             cuts the text of a table into cells, and tells what a cell holds
-    result_tables.py   writes the table of a sweep; journal.py keeps its rows while it runs
-    text.py            reads and writes whole files, in any usual encoding; toml.py parses TOML
+    result_tables.py   writes the table of a sweep, and keeps its rows in a journal while it runs
+    text.py            reads and writes whole files, in any usual encoding, and parses TOML
     notices.py         warns of input that is read, but perhaps not as it was meant
 
 Every reader takes a file as people really save it, if that leaves only one reading. Otherwise it

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ergodica.files.models import load, locate
-from ergodica.files.text import PathLike, read_toml
-from ergodica.files.toml import TomlTable
+from ergodica.files.text import PathLike, TomlTable, read_toml
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.model import checked
 from ergodica.symbolic.model.model import Model

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ergodica.files.cells.numbers import Decimals, is_number
+from ergodica.files.cells.contents import Decimals, is_number
 from ergodica.files.cells.rows import (
     TITLE_LINES,
     TextRow,

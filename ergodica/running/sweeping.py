@@ -14,7 +14,7 @@ from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
-from ergodica.files.journal import Journal
+from ergodica.files.result_tables import Journal
 from ergodica.files.text import PathLike
 from ergodica.numeric.grid import SHOWN_DIGITS, Grid
 from ergodica.numeric.optimize.candidates import allowed_sizes

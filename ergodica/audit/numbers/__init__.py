@@ -6,13 +6,10 @@ a unit of its last digit, `last-digit` within one unit, and `refuted` beyond tha
 no value there, it is `undecided`. A claim gets the worst verdict of its numbers.
 
     printed          one printed number, and the slips that could explain a wrong one
-    rows             a table read as rows, each with its inputs and its printed measures
-    tables           every cell against the model's value
-    missing_inputs   a table whose inputs the paper does not all give
-    fitting            the search for those inputs
+    tables           a table read as rows of inputs and measures, and its cells against the model
+    missing_inputs   a table whose inputs the paper does not all give, and the search for those
     bounds           printed values against an inequality that they must meet
     trends           that a measure rises or falls over a range
-    optima           printed optima, and the values printed with them
+    optima           printed optima, the values printed with them, and steps of Newton's method
     printed_optimum    whether one printed point is as good as any that the search finds
-    iterations       printed steps of Newton's method
 """

@@ -20,9 +20,8 @@ from typing import TypeAlias
 from flint import arb
 
 from ergodica.audit.number_texts import Real, value_texts
-from ergodica.audit.numbers.printed import written_like
-from ergodica.audit.numbers.rows import Row, rows_of, table_of
-from ergodica.audit.numbers.tables import outcome_of, true_values
+from ergodica.audit.numbers.printed import UndecidedError, written_like
+from ergodica.audit.numbers.tables import Row, outcome_of, rows_of, table_of, true_values
 from ergodica.audit.verdicts import Finding, Outcome
 from ergodica.files.claims import Claim
 from ergodica.numeric.floats import right_digits
@@ -161,10 +160,6 @@ class _RowBound:
         return box
 
 
-class _RowInDoubt(Exception):
-    """Why a row neither meets nor breaks a bound."""
-
-
 class _NoBound(Exception):
     """The model's own values break the inequality, so no row can be held to it."""
 
@@ -178,11 +173,11 @@ def _breach(bound: Expr, own: _RowBound) -> Finding | None:
         return None
     where = f"at {point_text(row.inputs)}" if row.inputs else f"in line {row.line}"
     if is_met is None:
-        raise _RowInDoubt(f"{to_text(bound)} has no value, or cannot be settled, {where}")
+        raise UndecidedError(f"{to_text(bound)} has no value, or cannot be settled, {where}")
     true = dict(zip(row.cells, true_values(row), strict=True))
     model_meets_it = own.is_met_in(own.around(true, _TRUE_WITHIN))
     if model_meets_it is None:
-        raise _RowInDoubt(
+        raise UndecidedError(
             f"it is not settled whether the model itself meets {to_text(bound)} {where}"
         )
     if not model_meets_it:
@@ -216,7 +211,7 @@ def check_bound(claim: Claim) -> Outcome:
                 if finding := _breach(bound, own):
                     findings.append(finding)
                 is_met = finding is None
-            except _RowInDoubt as doubt:
+            except UndecidedError as doubt:
                 doubts.append(str(doubt))
             except _NoBound as error:
                 return Outcome("undecided", str(error))

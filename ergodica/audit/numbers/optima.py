@@ -1,32 +1,40 @@
-"""Claims about optima: a table with one optimum in each row, or a single one in `at`.
+"""Claims about optima, and about the steps of Newton's method towards one.
 
-For each row the optimum is searched for again. `printed_optimum` judges the printed point against
-that search. If the point stands, its last digits and the values printed with it are judged as in
-any table.
+The optima are in a table, one in each row, or there is a single one in `at`. For each row the
+optimum is searched for again. `printed_optimum` judges the printed point against that search. If
+the point stands, its last digits and the values printed with it are judged as in any table.
 """
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 from ergodica.audit import provisional
-from ergodica.audit.numbers.printed import PrintedNumber, judge, read_printed
-from ergodica.audit.numbers.printed_optimum import PrintedOptimum, UndecidedError, nearest
-from ergodica.audit.numbers.rows import ITERATION_HEADINGS, Row, rows_under, table_of
-from ergodica.audit.numbers.tables import judge_cells, outcome_of
+from ergodica.audit.numbers.printed import PrintedNumber, UndecidedError, judge, read_printed
+from ergodica.audit.numbers.printed_optimum import PrintedOptimum, nearest
+from ergodica.audit.numbers.tables import (
+    ITERATION_HEADINGS,
+    Row,
+    judge_cells,
+    outcome_of,
+    rows_under,
+    table_of,
+)
 from ergodica.audit.verdicts import VERDICTS, Finding, Outcome, worst
 from ergodica.files.claims import Claim
 from ergodica.files.printed_tables import PrintedTable
 from ergodica.numeric.optimize.job import METHODS, STARTS, Job, untied
 from ergodica.numeric.optimize.problem import ATTAINED, DIGITS, Candidate
 from ergodica.numeric.optimize.ranking import Ranking
+from ergodica.numeric.optimize.search.plain_newton import NoStepError
 from ergodica.running.ranges import Range, read_over
 from ergodica.running.searching import candidates, job_of, problem_of, search_among
 from ergodica.running.workers import Workers
 from ergodica.symbolic import progress
-from ergodica.symbolic.errors import InputError
+from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language.names import canonical
 from ergodica.symbolic.model import checked
 from ergodica.symbolic.model.model import Model
@@ -34,12 +42,14 @@ from ergodica.symbolic.model.points import point_text
 
 _SPARE_DIGITS = 8  # to which points are located, beyond the longest printed number
 
+_MOST_ITERATIONS = 1000  # a larger number is taken for a mistake in the table
 
-def ranges_of(claim: Claim, model: Model) -> list[Range]:
+
+def _ranges_of(claim: Claim, model: Model) -> list[Range]:
     return read_over(model, claim.fields.get("over"), place=claim.at("over"))
 
 
-def search_job(claim: Claim, model: Model, ranges: Sequence[Range]) -> tuple[Job, list[Range]]:
+def _search_job(claim: Claim, model: Model, ranges: Sequence[Range]) -> tuple[Job, list[Range]]:
     """The search over the continuous variables, and the ranges of the discrete ones."""
     fields = claim.fields
     try:
@@ -51,7 +61,7 @@ def search_job(claim: Claim, model: Model, ranges: Sequence[Range]) -> tuple[Job
         raise InputError(error.line, claim.place) from None
 
 
-def digits_for(cells: Sequence[PrintedNumber]) -> int:
+def _digits_for(cells: Sequence[PrintedNumber]) -> int:
     """The digits to which a point must be located. A fraction claims more digits than it has."""
     lengths = (len(cell.text) + (DIGITS if cell.decimals is None else 0) for cell in cells)
     return max(DIGITS, max(lengths, default=0) + _SPARE_DIGITS)
@@ -71,7 +81,7 @@ def _searched(
     claim: Claim, row: Row, stated: Mapping[str, PrintedNumber], digits: int
 ) -> PrintedOptimum:
     """The search starts as `optimize` would, and from the printed point too."""
-    ranges = ranges_of(claim, row.model)
+    ranges = _ranges_of(claim, row.model)
     continuous = [r for r in ranges if not r.is_discrete]
     printed_start = {
         r.name: Fraction(nearest(r, stated[r.name].value))
@@ -84,7 +94,7 @@ def _searched(
         for r in continuous
         if nearest(r, values[r.name]) != values[r.name]
     }
-    job, discrete = search_job(claim, row.model.set(moved), ranges)
+    job, discrete = _search_job(claim, row.model.set(moved), ranges)
     also = [printed_start] if printed_start else []
     job = replace(job, method=METHODS[0], also=also, digits=digits, traced=False)
     # Rows and claims that ask for the same search share it.
@@ -115,7 +125,7 @@ def _at_optimum(optimum: PrintedOptimum, found: Candidate, results: Row) -> list
 
 def _judge_count(claim: Claim, row: Row, found: Candidate, count: str) -> list[Finding]:
     """Judge the printed number of plain Newton steps, from the row's start."""
-    job, discrete = search_job(claim, row.model, ranges_of(claim, row.model))
+    job, discrete = _search_job(claim, row.model, _ranges_of(claim, row.model))
     if not job.variables:
         raise UndecidedError("a direct search has no iterations to count")
     (end,) = replace(job, method="newton")({r.name: found.point[r.name] for r in discrete})
@@ -138,7 +148,7 @@ def _check_row(
     `row` has the inputs, `stated` the printed point, `results` the values printed at that point,
     and `count` the printed number of iterations, if any.
     """
-    digits = digits_for([*stated.values(), *results.printed])
+    digits = _digits_for([*stated.values(), *results.printed])
     optimum = _searched(claim, row, stated, digits)
     findings: list[Finding] = []
     try:
@@ -186,7 +196,7 @@ def _sort_columns(
 
 def check_optimum(claim: Claim) -> Outcome:
     model, table = claim.given_model(), _optima_table(claim)
-    ranges = ranges_of(claim, model)
+    ranges = _ranges_of(claim, model)
     point, start, results = _sort_columns(table.header, model, [r.name for r in ranges])
     before, after = rows_under(model, table, start), rows_under(model, table, results)
     findings: list[Finding] = []
@@ -218,3 +228,60 @@ def check_optimum(claim: Claim) -> Outcome:
     searched = "by direct search" if direct else "by Newton's method, so locally"
     detail = f"{standing} of {len(table.rows)} optima stand, checked {searched}"
     return outcome_of(table, detail, findings, doubts)
+
+
+def _newton_points(job: Job, count: int, digits: int) -> tuple[list[dict[str, Fraction]], str]:
+    """The start and up to `count` plain Newton steps, and why there are no more."""
+    search, points = job.search({}), []
+    try:
+        for x, _ in itertools.islice(search.iterates(digits), count + 1):
+            points.append(search.box.named(x))
+    except NoStepError as error:
+        return points, f"Newton's method cannot go on from iteration {len(points) - 1}: {error}"
+    return points, ""
+
+
+def check_iterations(claim: Claim) -> Outcome:
+    """The first row is the start. Each later one is compared with the point after that many plain
+    Newton steps with exact derivatives, and with the measures there.
+    """
+    model, table = claim.given_model(), table_of(claim, "iterations")
+    names = [r.name for r in _ranges_of(claim, model)]
+    varied = [h for h in table.header if canonical(h) in names]
+    counter = next((h for h in table.header if h in ITERATION_HEADINGS), None)
+    if counter is None or len(varied) < len(names):
+        raise InputError(
+            f"the table needs the columns iteration, {', '.join(names)}", Place(table.file)
+        )
+    rows = rows_under(model, table, [h for h in table.header if h != counter])
+    job, discrete = _search_job(claim, rows[0].model, _ranges_of(claim, rows[0].model))
+    if discrete:
+        raise InputError("Newton's method varies parameters over intervals only", claim.at("over"))
+    numbers, stated = [], []
+    for line, cells in table.rows:
+        cell = dict(zip(table.header, cells, strict=True))
+        place = table.place(line, counter)
+        number = read_printed(cell[counter], place).value
+        if number not in range(_MOST_ITERATIONS):
+            raise InputError("iterations are numbered 0, 1, 2 and so on", place)
+        numbers.append(int(number))
+        stated.append({h: read_printed(cell[h], table.place(line, h)) for h in varied})
+    every = [
+        c for own, row in zip(stated, rows, strict=True) for c in (*own.values(), *row.printed)
+    ]
+    points, trouble = _newton_points(job, max(numbers) - numbers[0], _digits_for(every))
+    findings: list[Finding] = []
+    count = 0
+    for row, number, own in zip(rows, numbers, stated, strict=True):
+        if number < numbers[0]:
+            raise InputError("the first row must be the start", row.place)
+        if number - numbers[0] >= len(points):
+            continue
+        point, at = points[number - numbers[0]], {"iteration": number}
+        for heading, shown in own.items():
+            if finding := judge(shown, point[canonical(heading)], heading, at):
+                findings.append(replace(finding, cell=(row.line, heading)))
+        findings += judge_cells(replace(row, model=row.model.set(point), inputs=at))
+        count += len(row.cells) + len(varied)
+    detail = f"{count - len(findings)} of {count} cells match Newton's steps with exact derivatives"
+    return outcome_of(table, detail, findings, [trouble] if trouble else [])

@@ -28,6 +28,10 @@ _EXACT_DIGITS = 20  # beyond its own length, to which a printed fraction must ag
 _PLACES = {1: "one place", 2: "two places", 3: "three places"}
 
 
+class UndecidedError(Exception):
+    """Why a printed row or optimum can be neither confirmed nor refuted."""
+
+
 @dataclass(frozen=True)
 class PrintedNumber:
     """`0.900` has `decimals` 3. A fraction such as `8/15`, or `inf`, is exact and has None."""

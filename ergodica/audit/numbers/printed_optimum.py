@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from ergodica.audit.number_texts import Real, significant
-from ergodica.audit.numbers.printed import PrintedNumber, judge, read_printed
+from ergodica.audit.numbers.printed import PrintedNumber, UndecidedError, judge, read_printed
 from ergodica.audit.verdicts import Finding, Inputs
 from ergodica.numeric import comparison
 from ergodica.numeric.comparison import Quantity
@@ -33,10 +33,6 @@ from ergodica.symbolic.model.points import json_double, json_input, point_text
 _HALF = Fraction(1, 2)
 _SHOWN_DIGITS = (6, 9, 15)  # of a better point: the first at which it is still better
 _ROUNDINGS = 8  # of a point, tried at each number of digits: all of them for three variables
-
-
-class UndecidedError(Exception):
-    """Why a printed optimum can be neither confirmed nor refuted."""
 
 
 def nearest(given: Range | VariedParameter, value: Real) -> Real:

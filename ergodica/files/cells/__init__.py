@@ -1,5 +1,5 @@
 """The cells of a table in a text file, for tables of claims and files of rates alike.
 
-rows.py cuts the text into rows of cells, which stay text, so that every digit is kept. numbers.py
-tells how a cell writes its number, and missing.py whether it only marks that there is none.
+rows.py cuts the text into rows of cells, which stay text, so that every digit is kept. contents.py
+tells how a cell writes its number, or whether it only marks that there is none.
 """

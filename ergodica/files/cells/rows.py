@@ -16,7 +16,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ergodica.files.cells.missing import SPREADSHEET_ERROR
+from ergodica.files.cells.contents import SPREADSHEET_ERROR
 from ergodica.files.text import read_text, without_fences
 
 TITLE_LINES = 12  # how far down a header is looked for

@@ -17,9 +17,8 @@ from pathlib import Path
 
 from ergodica.files.prism import modules, syntax
 from ergodica.files.prism.constants import PrismConstants
-from ergodica.files.prism.model import PrismModel
+from ergodica.files.prism.model import PrismModel, Rewards
 from ergodica.files.prism.modules import Module
-from ergodica.files.prism.properties import Rewards
 from ergodica.files.prism.syntax import Declaration, names_in, parts
 from ergodica.files.prism.typing_rules import Type
 from ergodica.symbolic import limits
@@ -189,9 +188,8 @@ class _DeclarationReader:
                 if action.value and action.value not in actions:
                     raise unknown("action", action.value, filter(None, actions), action.place)
                 if action.value not in total_rates:
-                    total_rates[action.value] = self._total_rate(
-                        action.value, actions.get(action.value, ())
-                    )
+                    rules = actions.get(action.value, ())
+                    total_rates[action.value] = self._total_rate(action.value, rules)
                 # The reward need have no value where the action cannot happen.
                 enabled, action_rate = total_rates[action.value]
                 of_moves.append(_when(tree.both(enabled, guard), tree.mul(value, action_rate)))

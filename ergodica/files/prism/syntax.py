@@ -94,7 +94,7 @@ _title: _QUOTED ":"
       | "R" [which] "=" "?" "[" "C" "<=" expr "]" -> reward_up_to
 ?which: "{" expr "}"
 ?bound: "<=" terms
-%extend atom: QUOTED -> quoted
+%extend atom: QUOTED -> name
 _QUOTED.2: /"[^"\n]*"(?=\s*:\s*[PRS])/
 """
 # How many arguments each function takes; 0 for any number.
@@ -151,14 +151,11 @@ class _PrismTrees(Transformer[Token, Part]):
         return Truth("num", (), Fraction(token == "true"), _place_of(token))
 
     def name(self, token: Token) -> Expr:
+        """A label or the title of some rewards is a name too, and keeps its quotes."""
         return _name(str(token), token)
 
     def primed(self, token: Token) -> Expr:
         return _name(token[:-1].rstrip(), token)
-
-    def quoted(self, token: Token) -> Expr:
-        """A label or the title of some rewards is a name that keeps its quotes."""
-        return _name(str(token), token)
 
     def action(self, bracket: Token, name: Expr | None) -> Expr:
         return Expr("name", (), name.value if name else "", _place_of(bracket))
@@ -218,9 +215,7 @@ class _PrismTrees(Transformer[Token, Part]):
                 "grouped it to the left; add brackets"
             )
             warn(message, args[0].place)
-        return NODES.node(
-            "or", [*(NODES.node("not", [premise]) for premise in args[:-1]), args[-1]]
-        )
+        return NODES.node("or", [*map(self.negated, args[:-1]), args[-1]])
 
     def conditional(self, *args: Expr) -> Expr:
         return NODES.node("if", args)

@@ -155,13 +155,8 @@ def _widest(found: Sequence[Type | None]) -> Type | None:
 
 def _variables_of(model: Model, expr: Expr) -> set[str]:
     """The state variables that it uses, through any formulas."""
-    seen: set[str] = set()
-    waiting = tree.free_names(expr)
-    while waiting:
-        seen.add(name := waiting.pop())
-        if name in model.define:
-            waiting |= tree.free_names(model.define[name].body) - seen
-    return seen.intersection(model.scope.variables)
+    names = (name for body in model.closure([expr]) for name in tree.free_names(body))
+    return set(model.scope.variables).intersection(names)
 
 
 def _corner_states(model: Model, evaluator: Evaluator, used: set[str]) -> Iterator[list[int]]:

@@ -6,10 +6,9 @@ Every source becomes a sequence of entries (from, to, rate), and those become a 
     reader.py       the model of a text file, which it takes for a list or a square by asking:
       sheet.py        which separator cuts the text into cells
       headings.py     what a heading means: from, to or rate
-      list_header.py  where a list's header is
-      lists.py        which of its columns are which, and whether its rows make sense
+      lists.py        where a list's header is, which column is which, and whether it makes sense
       squares.py      whether the rows are a square matrix, and where its labels are
-    entries.py      checks the rates and the sums of the rows; from_sympy.py reads SymPy's rates
+    entries.py      reads the rates, SymPy's too, and checks them and the sums of the rows
     state_names.py  looks for slips in the spelling of states
     rules.py        numbers the states, and writes the rules of the model
 """

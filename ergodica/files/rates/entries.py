@@ -17,13 +17,14 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
-from ergodica.files.cells import missing
-from ergodica.files.rates import from_sympy
+from ergodica.files.cells.contents import refuse_as_parameter, refuse_missing
+from ergodica.symbolic import limits
 from ergodica.symbolic.algebra import rationals
 from ergodica.symbolic.algebra.balls import enclose, midpoint
 from ergodica.symbolic.algebra.circuit import Node
 from ergodica.symbolic.errors import InputError, Place, UndefinedError
 from ergodica.symbolic.language import tree
+from ergodica.symbolic.language.operators import Op
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model import checked
 from ergodica.symbolic.model.evaluate import Evaluator
@@ -35,6 +36,15 @@ STATE = "n"  # the one state variable
 _DOUBLE_TOLERANCE = 1e-12
 _TOLERANCE_BY_BYTES = {2: 1e-2, 4: 1e-5}  # for NumPy's half and single precision
 _IRRATIONAL_BITS, _IRRATIONAL_TOLERANCE = 128, 1e-25
+
+# Our operator or function for each class of SymPy's.
+_OPERATORS: dict[str, Op] = {"Add": "add", "Mul": "mul", "Pow": "pow"}
+_FUNCTIONS = {
+    **{name: name.lower() for name in "Abs Min Max floor exp log cos sin".split()},
+    "ceiling": "ceil",
+    "factorial": "factorial",
+    "binomial": "binomial",
+}
 
 
 class RateEntry(NamedTuple):
@@ -50,20 +60,50 @@ NumberedEntry = tuple[int, int, object, Place]  # the same, once the states have
 Move = tuple[int, int, Expr]  # from, to and the rate
 
 
+def _is_sympy(value: object) -> bool:
+    """Told by its attributes, so that SymPy is not imported."""
+    return hasattr(value, "free_symbols") and hasattr(value, "is_Symbol")
+
+
+def _sympy_tree(value: checked.Raw, place: Place, depth: int = 1) -> Expr:
+    if depth > limits.current().nesting:
+        raise limits.exceeded("nesting", "the rate is nested too deeply", place)
+    kind = type(value).__name__
+    if value.is_Symbol and not value.args:
+        return Expr("name", (), checked.name(re.sub(r"[\\{}]", "", value.name), place), place)
+    if value.is_Rational:
+        return tree.num(Fraction(int(value.p), int(value.q)))
+    if value.is_Float:
+        return checked.expression(float(value), place)
+    if kind == "Exp1":
+        return tree.call("exp", tree.ONE)
+    if kind in ("Infinity", "NegativeInfinity", "ComplexInfinity", "NaN"):
+        raise InputError(f"{value} is not a finite number; give one", place)
+    if kind not in _OPERATORS and kind not in _FUNCTIONS:
+        remedy = f"write the rate with + - * / ** and {', '.join(_FUNCTIONS)}"
+        raise InputError(f"SymPy's {kind} is not supported; {remedy}", place)
+    args = [_sympy_tree(arg, place, depth + 1) for arg in value.args]
+    if kind in _FUNCTIONS:
+        return Expr("call", args, _FUNCTIONS[kind], place)
+    if kind == "Pow" and value.exp.is_Rational and value.exp < 0:
+        return tree.div(tree.ONE, tree.power(args[0], tree.neg(args[1])))
+    return Expr(_OPERATORS[kind], args, None, place)
+
+
 def _rate(value: object, place: Place) -> Expr:
-    if from_sympy.is_sympy(value):
-        return from_sympy.tree_of(value, place)
+    if _is_sympy(value):
+        return _sympy_tree(value, place)
     if isinstance(value, str) or value is None:
-        missing.refuse_missing(str(value), "give the rate, or 0 if there is no such move", place)
+        refuse_missing(str(value), "give the rate, or 0 if there is no such move", place)
     if not isinstance(value, str | Decimal | numbers.Real):
         raise InputError("a rate is a real number, or an expression in parameters", place)
     return checked.expression(value, place)
 
 
-def _tolerance(value: object) -> float:
+def _tolerance(value: checked.Raw) -> float:
     """The share of a row by which its sum may miss zero because of this entry."""
-    if from_sympy.is_sympy(value):
-        return _DOUBLE_TOLERANCE if from_sympy.has_floats(value) else 0.0
+    if _is_sympy(value):
+        return _DOUBLE_TOLERANCE if any(atom.is_Float for atom in value.atoms()) else 0.0
     if isinstance(value, str):  # so many digits are those of a float, printed in full
         return _DOUBLE_TOLERANCE if "." in value and re.search(r"[0-9]{13}", value) else 0.0
     if isinstance(value, numbers.Rational | Decimal):
@@ -110,7 +150,7 @@ class CheckedRates:
             if node.value == STATE:
                 raise InputError("n is the state variable; rename this parameter", node.place)
             if node.value not in self.parameters:
-                missing.refuse_as_parameter(node.value, node.place)
+                refuse_as_parameter(node.value, node.place)
                 self.parameters[node.value] = 1 + Fraction(self._random.getrandbits(40), 2**44)
             point[node.value] = rationals.from_fraction(self.parameters[node.value])
         self._scope.check(rate, Use.CONSTANT, point)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
 
-from ergodica.files.cells.numbers import is_integer, is_negative, is_number, is_zero
+from ergodica.files.cells.contents import is_integer, is_negative, is_number, is_zero
 from ergodica.files.cells.rows import TextRow, cut, every_cut, is_comment, trimmed
 from ergodica.symbolic.errors import Place
 

@@ -15,8 +15,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from ergodica.files.cells.missing import stands_for_no_number
-from ergodica.files.cells.numbers import Decimals, is_integer, is_negative, is_number, is_zero
+from ergodica.files.cells.contents import (
+    Decimals,
+    is_integer,
+    is_negative,
+    is_number,
+    is_zero,
+    stands_for_no_number,
+)
 from ergodica.files.cells.rows import TITLE_LINES, TextRow, padded
 from ergodica.files.notices import warn
 from ergodica.files.rates.entries import RateEntry
@@ -65,9 +71,8 @@ class Square:
     @cached_property
     def labels_match(self) -> bool:
         """Whether the same states head the rows and the columns, in any order."""
-        return bool(self.above) and sorted(_spellings(self.above)) == sorted(
-            _spellings(self.beside)
-        )
+        above, beside = sorted(_spellings(self.above)), sorted(_spellings(self.beside))
+        return bool(above) and above == beside
 
     @cached_property
     def _row_of_column(self) -> list[int]:

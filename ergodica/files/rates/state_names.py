@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Hashable, Sequence
 
-from ergodica.files.cells.missing import is_missing
+from ergodica.files.cells.contents import is_missing
 from ergodica.files.notices import warn
 from ergodica.files.rates.entries import RateEntry
 from ergodica.symbolic.errors import InputError, Place
