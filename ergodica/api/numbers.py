@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 import sys
 from dataclasses import dataclass
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_UP, Context, Decimal
 from fractions import Fraction
 from typing import Any, TypeAlias
 
+import mpmath
 from flint import arb
 
 from ergodica.numeric.floats import right_digits
@@ -23,6 +25,13 @@ from ergodica.symbolic.model.points import json_double
 # A number as the user gets it: a float, a `Fraction`, an mpmath number or the `Formula` of an
 # irrational number, as the options of the call say; or over time a list of them.
 UserNumber: TypeAlias = Any
+
+_BOUND_DIGITS = 20  # more than the 60 bits of the bound on a `NearZero` fill
+
+
+def rounded_up(bound: float | str, digits: int) -> Decimal:
+    """To so many significant digits, and upwards so that a bound stays one."""
+    return Context(digits, ROUND_UP, MIN_EMIN, MAX_EMAX).create_decimal(bound)
 
 
 def _sure_digits(ball: arb) -> int:
@@ -74,7 +83,8 @@ class Accuracy:
     def caveat(self, label: str, value: SolvedValue) -> str | None:
         """A note where the number given is not all that it seems."""
         if isinstance(value, right_digits.NearZero):
-            bound = right_digits.digits_text(right_digits.to_mpf(value.bound), 2)
+            size = right_digits.digits_text(right_digits.to_mpf(value.bound), _BOUND_DIGITS)
+            bound = right_digits.digits_text(mpmath.mpf(str(rounded_up(size, 2))), 2)
             return f"{label} is given as 0: it is below {bound} in size, but not proved to be 0."
         if self.exact or self.digits or isinstance(value, (*SPECIAL, float)) or value.is_zero():
             return None

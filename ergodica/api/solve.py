@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from decimal import ROUND_UP, Context
 
 from ergodica.api import arguments
 from ergodica.api.arguments import ModelLike, Names, Settings, Texts, refuse
-from ergodica.api.numbers import Accuracy, UserNumber
+from ergodica.api.numbers import Accuracy, UserNumber, rounded_up
 from ergodica.api.result import JsonObject, Keyed, Tabular, TextTable
 from ergodica.api.time_options import initial_distribution, times_of
 from ergodica.numeric.solvers import derivatives, solving
@@ -131,8 +130,7 @@ class Solution(Keyed[UserNumber], Tabular):
 
 
 def _error_text(error: float, estimated: bool) -> str:
-    """Rounded up, so that a bound stays one."""
-    shown = float(Context(prec=1, rounding=ROUND_UP).create_decimal(error))
+    shown = float(rounded_up(error, 1))
     return f"{'estimated relative error' if estimated else 'relative error at most'} {shown:.0e}"
 
 

@@ -5,6 +5,7 @@ import mpmath
 import numpy as np
 import pytest
 import sympy
+from flint import arb
 from hypothesis import given
 from numpy.testing import assert_allclose
 from support.chains import (
@@ -18,6 +19,8 @@ from support.chains import (
 )
 
 import ergodica as eg
+from ergodica.api.numbers import Accuracy
+from ergodica.numeric.floats.right_digits import NearZero
 
 
 @pytest.mark.parametrize("case", REFERENCE["steady"], ids=lambda c: f"{c['model']}{c['set']}")
@@ -229,3 +232,10 @@ def test_functions_of_parameters_in_plain_and_wide_doubles(size):
     for point in [(3, 0.7), (0.5, 1.5)]:
         expected = eg.solve(model.set(lambda_=point[0], mu=point[1]), measure)[measure]
         assert_allclose(function(*point), expected, rtol=1e-12, atol=0)
+
+
+@pytest.mark.parametrize(
+    ("bound", "shown"), [("104", "110"), ("0.25", "0.25"), ("3.01e-2000000", "3.1e-2000000")]
+)
+def test_the_bound_on_a_value_given_as_zero_is_rounded_up(bound, shown):
+    assert f"below {shown} in size" in Accuracy().caveat("x", NearZero(arb(bound).mid()))
