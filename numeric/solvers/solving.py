@@ -23,7 +23,7 @@ from ergodica.numeric.floats import right_digits
 from ergodica.numeric.floats.right_digits import DOUBLE_DIGITS, Outcome
 from ergodica.numeric.solvers import choice
 from ergodica.numeric.solvers.choice import Choice, Route
-from ergodica.numeric.solvers.request import Request, Solved, SolvedValue
+from ergodica.numeric.solvers.request import DESCRIPTIONS, Request, Solved, SolvedValue
 from ergodica.symbolic.algebra.arithmetic import ExactOutcome
 from ergodica.symbolic.algebra.balls import BALLS
 from ergodica.symbolic.algebra.rationals import Rational
@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from ergodica.numeric.solvers.in_arrays.large_chain import LargeChain
 
 Start = Mapping[int, Rational] | None  # the initial distribution, by the states' numbers
+_IN_BALLS = "elimination in ball arithmetic"
 _TOO_DEEP = "its definitions are nested too deeply for arrays"
 
 
@@ -60,6 +61,11 @@ def solve(request: Request) -> Solved:
     large_chain.cache_clear()
     solved = solved or _state_by_state(request, chosen.route)
     solved.reason = chosen.reason
+    if request.time_method and DESCRIPTIONS[request.time_method] not in solved.methods:
+        message = f"{request.method} is not needed, as no measure here follows the chain over time"
+        raise InputError(f"{message}; leave the method out", choice.METHOD_OPTION)
+    if request.time_method and request.times is None:  # it did not decide the route
+        solved.reason += f", and the method {request.method} was asked for"
     return solved
 
 
@@ -113,7 +119,7 @@ def _state_by_state(request: Request, route: Route) -> Solved:
         if not request.exact:
             values = right_digits.of_exact(values, request.digits or DOUBLE_DIGITS)
     elif outputs:
-        methods.append("elimination in ball arithmetic")
+        methods.append(_IN_BALLS)
         values = long_run_in_balls(chain, outputs, request.digits or DOUBLE_DIGITS, start)
     found = dict(zip(plain, values, strict=False))
     for time, group in _by_own_time(request.measures, chain).items():
@@ -126,7 +132,7 @@ def _state_by_state(request: Request, route: Route) -> Solved:
         distribution,
         len(chain.states),
         len(chain.closed) if request.has_long_run else 0,
-        list(dict.fromkeys(methods)),
+        list(dict.fromkeys(methods)) or [_IN_BALLS],  # which answers what the time does not affect
         _largest_error([*found.values(), *distribution.values()]) if estimated else None,
     )
 

@@ -79,6 +79,20 @@ def test_the_choice_and_its_reason(size, options, method, reason):
     assert float(Fraction(str(found["values"]["P[0]"]))) == pytest.approx(1 / (size + 1))
 
 
+def test_a_method_named_for_a_timed_property_is_in_the_reason(tmp_path):
+    file = tmp_path / "queue.prism"
+    eg.export(QUEUE, to="prism", out=file)
+    solution = eg.solve(file, "P=? [ F<=2 n=3 ]", method="implicit")
+    assert solution.method == OVER_TIME["implicit"]
+    assert "the method implicit was asked for" in solution.reason
+
+
+def test_a_measure_that_the_time_does_not_affect_takes_no_method_over_time():
+    assert eg.solve(QUEUE, "time_to(n == K)", time=1).method == LONG_RUN["balls"]
+    with pytest.raises(eg.InputError, match="implicit is not needed"):
+        eg.solve(QUEUE, "time_to(n == K)", time=1, method="implicit")
+
+
 def test_what_arrays_decline_is_solved_in_balls_unless_their_method_was_named():
     model, text = birth_death(13_000), "total(n - 1)"
     solution = eg.solve(model, text)
