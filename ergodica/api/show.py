@@ -5,27 +5,13 @@ from __future__ import annotations
 from ergodica.api.arguments import ModelLike, Settings, model_of
 from ergodica.api.result import JsonObject, Tabular, TextTable
 from ergodica.files.text import PathLike
-from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.markov.chain import Chain, State
 from ergodica.symbolic.markov.notes import chain_notes
-from ergodica.symbolic.model.model import Model
 from ergodica.symbolic.model.points import json_input, point_text
+from ergodica.symbolic.model.statement import rules_text
 
 _LISTED = 60  # classes, and states of each, that the text shows; the JSON has them all
-
-
-def _rule_table(model: Model) -> TextTable:
-    rows = [
-        [
-            rule.name,
-            "always" if rule.when == tree.ONE else to_text(rule.when),
-            ", ".join(f"{name} -> {to_text(value)}" for name, value in rule.to.items()),
-            to_text(rule.rate),
-        ]
-        for rule in model.rules
-    ]
-    return [["rule", "when", "move", "rate"], *rows]
 
 
 class Overview(Tabular):
@@ -43,7 +29,7 @@ class Overview(Tabular):
 
     def to_json(self) -> JsonObject:
         model = self.model
-        head, *rules = _rule_table(model)
+        head, *rules = rules_text(model.rules)
         return {
             "name": model.name,
             "states": self.states,
@@ -76,7 +62,8 @@ class Overview(Tabular):
         ]
         define = [[d.head(name), to_text(d.body)] for name, d in model.define.items()]
         measures = [[name, to_text(body)] for name, body in model.measures.items()]
-        lists = [[["define", "as"], *define], _rule_table(model), [["measure", "is"], *measures]]
+        rules = rules_text(model.rules)
+        lists = [[["define", "as"], *define], rules, [["measure", "is"], *measures]]
         return [[row for row in facts if row[1]], *(rows for rows in lists if len(rows) > 1)]
 
 
