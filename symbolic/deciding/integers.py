@@ -270,7 +270,7 @@ class IntegerReader:
                 for arg in expr.args:
                     self.term(arg, names, path)
             return None
-        if len(expr.args) == 1 and tree.is_named(expr.args[0], scope.lists):
+        if len(expr.args) == 1 and tree.is_named(expr.args[0], scope.lists.difference(names)):
             args = self._entries(expr.args[0].value, path)
         else:
             args = [self.term(arg, names, path) for arg in expr.args]

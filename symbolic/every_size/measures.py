@@ -121,11 +121,9 @@ def as_sums(case: Case, measure: Expr, keep: Callable[[str], bool] = lambda name
         return bool(uses & (Use.STATE | Use.DISTRIBUTION)) and not keep(node.value)
 
     def inlined(expr: Expr) -> Expr:
-        return written_out(expr, model.scope, wanted, {})
+        return written_out(expr, model.scope, wanted, {}, {}, measure=as_sum)
 
-    def change(node: Expr) -> Expr:
-        if not model.scope.is_measure(node):
-            return node
+    def as_sum(node: Expr) -> Expr:
         first = node.args[0]
         match node.value:
             case "mean":
@@ -144,4 +142,4 @@ def as_sums(case: Case, measure: Expr, keep: Callable[[str], bool] = lambda name
             f"{node.value}(...) has no formula for every size; derive it at fixed sizes", node.place
         )
 
-    return inlined(measure).rewrite(change)
+    return inlined(measure)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Collection, Mapping
 
 from ergodica.symbolic.every_size.terms.context import BeyondMethod
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Definition, Expr
-from ergodica.symbolic.model.scope import Scope, Use
+from ergodica.symbolic.model.scope import Scope
 
 _DEEPEST = 40  # definitions inside one another, which keeps well within Python's stack
 
@@ -32,32 +33,44 @@ def written_out(
     expr: Expr,
     scope: Scope,
     wanted: Callable[[Expr], bool],
+    names: Mapping[str, Expr],
     state: Mapping[str, Expr],
     reserved: Collection[str] = (),
+    measure: Callable[[Expr], Expr] = lambda node: node,
 ) -> Expr:
     """`expr` with each use of a definition that `wanted` accepts replaced by its body.
 
-    In those bodies, `state` replaces the state variables that it lists. The index of a sum or
-    product is renamed if it is one of `reserved`, or could be confused with a definition or with a
-    name in the body of one that depends on the state. Raises `BeyondMethod` on a recursion.
+    `names` are put into `expr`, and `state` into those bodies. Each measure is replaced by what
+    `measure` makes of it. Raises `BeyondMethod` on a recursion.
+
+    A body or a measure may bring in any name of the model, which no index around it may capture.
+    So an index, or the state of a measure, is a unique mark until its inside has been written out.
+    It then gets its name back, with underscores if that occurs there or is one of `reserved`.
     """
+    marks = (tree.name(f"#local{k}") for k in itertools.count())
 
-    def apart(series: Expr) -> Expr:
-        term, *ends = series.args
-        names = tree.free_names(term) - {series.value}
-        taken = {*names, *reserved, *(name for name, uses in scope.uses.items() if uses)}
-        if any(Use.STATE in scope.uses.get(name, Use.CONSTANT) for name in names):
-            taken.update(scope.kinds)
-        index = tree.fresh(series.value, taken)
-        term = tree.substitute(term, {series.value: tree.name(index)})
-        return Expr(series.op, [term, *ends], index, series.place)
-
-    def visit(node: Expr, inside: tuple[str, ...]) -> Expr:
-        if tree.is_call(node, "throughput"):
-            return node  # its argument names a rule, not a definition
+    def visit(
+        node: Expr, local: Mapping[str, Expr], state: Mapping[str, Expr], inside: tuple[str, ...]
+    ) -> Expr:
+        if tree.is_named(node, local):
+            return local[node.value]
         if tree.is_series(node):
-            node = apart(node)
-        node = node.having([visit(arg, inside) for arg in node.args])
+            mark = next(marks)
+            term = visit(node.args[0], {**local, node.value: mark}, state, inside)
+            index = tree.fresh(node.value, {*tree.free_names(term), *reserved})
+            term = tree.substitute(term, {mark.value: tree.name(index)})
+            ends = [visit(end, local, state, inside) for end in node.args[1:]]
+            return Expr(node.op, [term, *ends], index, node.place)
+        if node.op == "rootsum":
+            local = {name: value for name, value in local.items() if name != node.value}
+        if tree.is_call(node, "throughput"):
+            return measure(node)  # its argument names a rule
+        if scope.is_measure(node):
+            own = {variable: next(marks) for variable in scope.variables}
+            back = {mark.value: tree.name(variable) for variable, mark in own.items()}
+            args = [visit(arg, {**local, **own}, own, inside) for arg in node.args]
+            return measure(node.having([tree.substitute(arg, back) for arg in args]))
+        node = node.having([visit(arg, local, state, inside) for arg in node.args])
         definition = scope.definitions.get(node.value) if node.op in ("name", "call") else None
         if definition is None or (definition.arguments is None) != (node.op == "name"):
             return node
@@ -66,6 +79,6 @@ def written_out(
         if node.value in inside or len(inside) > _DEEPEST:
             raise BeyondMethod(f"'{node.value}' is recursive", node.place)
         given = dict(zip(definition.arguments or (), node.args, strict=True))
-        return visit(tree.substitute(definition.body, {**state, **given}), (*inside, node.value))
+        return visit(definition.body, {**state, **given}, state, (*inside, node.value))
 
-    return visit(expr, ())
+    return visit(expr, names, state, ())

@@ -57,8 +57,7 @@ class RuleNormalizer(Normalizer):
         names = {name: self.writer.tree(self.quotient(value)) for name, value in env.items()}
         scope = self.meanings.model.scope
         reserved = set(scope.kinds).union(*map(tree.free_names, names.values()))
-        filled = tree.substitute(expr, names)
-        written = written_out(filled, scope, self._uses_state, state_in(names), reserved)
+        written = written_out(expr, scope, self._uses_state, names, state_in(names), reserved)
         # It may stand in another's range, whose index it must then be seen to depend on.
         return Term(self.ring.verbatim(written, sign, tree.free_names(written)), sign)
 

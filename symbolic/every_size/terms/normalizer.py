@@ -246,7 +246,8 @@ class Normalizer(TermAlgebra):
             if meanings.measure is None:
                 raise BeyondMethod(f"{name}(...) is not known here", expr.place)
             return meanings.measure(self, expr, env)
-        if len(expr.args) == 1 and tree.is_named(expr.args[0], meanings.model.scope.lists):
+        lists = meanings.model.scope.lists.difference(env)
+        if len(expr.args) == 1 and tree.is_named(expr.args[0], lists):
             listed = expr.args[0].value  # as in `max(S)`
             args = [self._entry(listed, k) for k in self._positions(listed)]
         else:

@@ -75,3 +75,12 @@ def test_sizes_are_chosen_on_every_side_of_a_threshold():
     choices, complete = SizeChooser(model, [], (), ()).choose([statement], None)
     assert not complete
     assert {37, 38, 70, 71} <= {choice.sizes["K"] for choice in choices if choice.needed}
+
+
+def test_an_index_is_not_taken_for_the_list_of_its_name():
+    model = eg.Model(
+        sizes={"S": [4, 5]},
+        states={"variables": {"n": "0..1"}, "initial": {"n": 0}},
+        transitions={"flip": {"to": {"n": "1 - n"}, "rate": 1}},
+    )
+    assert AllowedSizes(model, [parse("S[1] == sum(abs(S), S, 1, 2)")]).smallest == {"S": (3, 0)}
