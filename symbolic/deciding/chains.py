@@ -11,7 +11,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, ExactOutcome
@@ -36,15 +36,12 @@ SPARES = (0, 8, 64)
 def unknown_functions(names: Collection[str]) -> dict[str, Callable[..., Value]]:
     """Functions of which each value, such as `phi(2)`, is a symbol."""
 
-    def function(name: str) -> Callable[..., Value]:
-        def value(*args: Value) -> Value:
-            if any(isinstance(arg, Node) for arg in args):
-                raise NotDecided(f"{name} is applied to a rate")
-            return circuit.symbol(call_text(name, args))
+    def value(name: str, *args: Value) -> Value:
+        if any(isinstance(arg, Node) for arg in args):
+            raise NotDecided(f"{name} is applied to a rate")
+        return circuit.symbol(call_text(name, args))
 
-        return value
-
-    return {name: function(name) for name in names}
+    return {name: partial(value, name) for name in names}
 
 
 def call_text(name: str, args: Sequence[object]) -> str:
@@ -101,9 +98,8 @@ class RegionChain(Chain):
         evaluator = RegionEvaluator(model, abstract, self.values)
         self.judge_by = evaluator.judge_by
         evaluator.constants.update(known or {})
-        for assumption in model.assume:
-            if not evaluator.decide(assumption):
-                raise InputError("the model's assumptions fail here")
+        if not all(map(evaluator.decide, model.assume)):
+            raise InputError("the model's assumptions fail here")
         self._answers: dict[Node, RegionValue] = {}
         super().__init__(model, check_where=False, evaluator=evaluator)
 
@@ -190,7 +186,7 @@ class ChainsByRegion:
         return None
 
     def points(self) -> Iterator[dict[str, Fraction]]:
-        """RegionNumbers of the parameters: a point of each region, and then two more of each."""
+        """Values of the parameters: a point of each region, and then two more of each."""
         regions = [chain.region for chain in self.chains(SPARES[1])]
         for region in regions:
             with suppress(NotDecided):

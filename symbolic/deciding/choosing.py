@@ -126,11 +126,8 @@ class SizeChooser:
         if max(values.values(), default=0) <= SAMPLED:
             return []
         aims = [[value * factor + 3 for value in values.values()] for factor in (1, 2)]
-        return [
-            SizeChoice(x, FEW_STATES)
-            for aim in aims
-            for x in self._search.nearest(aim, self._lowest)
-        ]
+        near = [x for aim in aims for x in self._search.nearest(aim, self._lowest)]
+        return [SizeChoice(x, FEW_STATES) for x in near]
 
     def _at_thresholds(
         self, tried: Sequence[SizeChoice], exprs: Sequence[Expr] | None, indices: Indices | None
@@ -162,14 +159,7 @@ class SizeChooser:
             return SizeChoice.in_order(SizeChoice(sizes, most) for sizes in every), True
         choices = self._of_the_model + self._at_thresholds(self._of_the_model, exprs, indices)
         choices += self._near_its_numbers + self._near_numbers([*exprs, *ranges], FEW_STATES)
-        choices += self._near_numbers(
-            [n for e in exprs for n in _numbers_of_inequality(e)], MANY_STATES
-        )
+        # An inequality may well fail only once a size has outgrown its numbers.
+        inequalities = [e for e in exprs if any("==" not in c.value for c in e.find("cmp"))]
+        choices += self._near_numbers([n for e in inequalities for n in e.find("num")], MANY_STATES)
         return SizeChoice.in_order(choices), False
-
-
-def _numbers_of_inequality(statement: Expr) -> list[Expr]:
-    """An inequality may well fail only once a size has outgrown its numbers."""
-    if any("==" not in node.value for node in statement.find("cmp")):
-        return list(statement.find("num"))
-    return []

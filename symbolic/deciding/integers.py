@@ -22,7 +22,6 @@ from ergodica.symbolic.deciding.thresholds import (
     TermBuilder,
     Threshold,
     Z3Term,
-    between,
     lacking,
     real,
 )
@@ -43,16 +42,15 @@ _WRITTEN_OUT = 12  # terms of a sum or product, which is enough for one over a u
 _MOST_CALLS = 400  # of definitions, in one reader: nested ones could make it take exponential time
 
 
-class IntegerReader:
+class IntegerReader(TermBuilder):
     """`sizes` has a z3 variable for each size or entry of a list that is not `kept`.
 
     Nothing is known of the functions in `abstract`.
     """
 
     def __init__(self, model: Model, kept: Collection[str], abstract: Collection[str]) -> None:
+        super().__init__()
         self.model = model
-        self._build = TermBuilder()
-        self.context = self._build.context
         self.sizes: dict[str, Z3Term] = {
             slot: z3.Int(slot, self.context)
             for name in model.sizes
@@ -79,17 +77,17 @@ class IntegerReader:
         state = {variable.name: self.index() for variable in self.model.variables}
         for variable in self.model.variables:
             ends = [self.term(end, {}, path) for end in (variable.low, variable.high)]
-            path += between(ends[0], state[variable.name], ends[1])
+            path += _between(ends[0], state[variable.name], ends[1])
         return {**names, **state, STATE: state}, path
 
     def thresholds_of(self, expr: Expr, names: Bindings, path: Path) -> list[Threshold]:
         """A parameter that is compared with a whole number stands at its value in the model."""
         found: list[Threshold] = []
-        self._build.noted, self._calls = found, 0
+        self.noted, self._calls = found, 0
         try:
             self.term(expr, names, path)
         finally:
-            self._build.noted, self._calls = None, 0
+            self.noted, self._calls = None, 0
         return found
 
     def condition(self, expr: Expr, names: Bindings, path: Path = ()) -> Z3Term:
@@ -98,7 +96,7 @@ class IntegerReader:
             case "cmp":
                 sides = [self.term(arg, names, path) for arg in expr.args]
                 pairs = zip(expr.value, sides, sides[1:], strict=False)
-                links = [self._build.compared(sign, a, b, path) for sign, a, b in pairs]
+                links = [self.compared(sign, a, b, path) for sign, a, b in pairs]
                 return None if lacking(links) else z3.And(*links)
             case "and" | "or":
                 parts = []
@@ -131,7 +129,7 @@ class IntegerReader:
             case "name":
                 return self._named(expr.value, [], names, path)
             case "add":
-                return applied(lambda *terms: self._build.total(terms, path))
+                return applied(lambda *terms: self.total(terms, path))
             case "mul":
                 return applied(lambda *factors: reduce(operator.mul, factors))
             case "neg":
@@ -139,10 +137,10 @@ class IntegerReader:
             case "inv":
                 return applied(lambda x: 1 / real(x))
             case "pow":
-                return applied(lambda base, exponent: self._build.power(base, exponent, path))
+                return applied(lambda base, exponent: self.power(base, exponent, path))
             case "cmp" | "and" | "or" | "not":
                 holds = self.condition(expr, names, path)
-                return None if holds is None else z3.If(holds, *map(self._build.number, (1, 0)))
+                return None if holds is None else z3.If(holds, *map(self.number, (1, 0)))
             case "if":
                 return self._choice(expr, names, path)
             case "sum" | "prod":
@@ -175,34 +173,29 @@ class IntegerReader:
             return None
         if isinstance(value, Node | tuple) or rationals.bits(value) > _LONGEST:
             return None
-        return self._build.number(int(value.numerator), int(value.denominator))
+        return self.number(int(value.numerator), int(value.denominator))
 
     def _choice(self, expr: Expr, names: Bindings, path: Path) -> Z3Term:
         test = self.condition(expr.args[0], names, path)
-        ways = [(), ()] if test is None else [(test,), (z3.Not(test),)]
-        values = [
-            self.term(branch, names, path + way)
-            for branch, way in zip(expr.args[1:], ways, strict=True)
-        ]
-        return None if lacking([test, *values]) else z3.If(test, *values)
+        yes, no = (path, path) if test is None else ((*path, test), (*path, z3.Not(test)))
+        then, otherwise = self.term(expr.args[1], names, yes), self.term(expr.args[2], names, no)
+        return None if lacking([test, then, otherwise]) else z3.If(test, then, otherwise)
 
     def _series(self, expr: Expr, names: Bindings, path: Path) -> Z3Term:
         """A short one of known length, such as one over a list, is written out."""
-        body, (low, high) = expr.args[0], (self.term(end, names, path) for end in expr.args[1:])
+        body, own = expr.args[0], expr.value
+        low, high = (self.term(end, names, path) for end in expr.args[1:])
         ends = [z3.simplify(end) for end in (low, high) if end is not None]
         if len(ends) == 2 and all(map(z3.is_int_value, ends)):
             indices = range(ends[0].as_long(), ends[1].as_long() + 1)
             if len(indices[: _WRITTEN_OUT + 1]) <= _WRITTEN_OUT and self._calls <= _MOST_CALLS:
                 self._calls += len(indices)
-                terms = [
-                    self.term(body, {**names, expr.value: self._build.number(k)}, path)
-                    for k in indices
-                ]
+                terms = [self.term(body, {**names, own: self.number(k)}, path) for k in indices]
                 join, empty = (operator.add, 0) if expr.op == "sum" else (operator.mul, 1)
-                return None if lacking(terms) else reduce(join, terms, self._build.number(empty))
-        self._build.compared("<=", low, high, path)
+                return None if lacking(terms) else reduce(join, terms, self.number(empty))
+        self.compared("<=", low, high, path)
         index = self.index()
-        self.term(body, {**names, expr.value: index}, path + between(low, index, high))
+        self.term(body, {**names, own: index}, path + _between(low, index, high))
         return None
 
     def _named(self, name: str, args: Sequence[Z3Term], names: Bindings, path: Path) -> Z3Term:
@@ -213,7 +206,7 @@ class IntegerReader:
             return self.sizes[name]
         if name in model.written:
             if name in model.free:
-                return None if self._build.noted is None else self._stand_in(name)
+                return None if self.noted is None else self._stand_in(name)
             body = model.written[name]
         elif name in model.scope.definitions and name not in self._abstract:
             definition = model.scope.definitions[name]
@@ -234,25 +227,24 @@ class IntegerReader:
 
     def _stand_in(self, symbol: str) -> Z3Term:
         """A variable for a free parameter, which is given its value in each threshold."""
-        stand_ins = self._build.stand_ins
-        if symbol not in stand_ins:
+        if symbol not in self.stand_ins:
             if (value := self._constant(self.model.written[symbol])) is None:
                 return None
-            stand_ins[symbol] = z3.Real(f"#{symbol}", self.context), real(value)
-        return stand_ins[symbol][0]
+            self.stand_ins[symbol] = z3.Real(f"#{symbol}", self.context), real(value)
+        return self.stand_ins[symbol][0]
 
     def _entries(self, name: str, path: Path) -> list[Z3Term]:
         if name in self.model.settings:
             return [self._named(symbol, [], {}, path) for symbol in self.model.symbols_of(name)]
         values = self.model.values_of(slots_of(self.model, name))
-        return [self.sizes.get(slot, self._build.number(value)) for slot, value in values.items()]
+        return [self.sizes.get(slot, self.number(value)) for slot, value in values.items()]
 
     def _indexed(self, expr: Expr, names: Bindings, path: Path) -> Z3Term:
         indices = [self.term(arg, names, path) for arg in expr.args]
         if expr.value not in self.model.scope.lists:  # states, outside whose range all is 0
             for index, variable in zip(indices, itertools.cycle(self.model.variables)):
                 for end in (variable.low, variable.high):
-                    self._build.compared("<=", index, self.term(end, {}, path), path)
+                    self.compared("<=", index, self.term(end, {}, path), path)
             return None
         entries = self._entries(expr.value, path)
         if not entries or lacking([*indices, *entries]):
@@ -276,7 +268,13 @@ class IntegerReader:
             args = [self.term(arg, names, path) for arg in expr.args]
         if scope.is_function(name):
             return self._named(name, args, names, path)
-        return self._build.built_in(name, args, path)
+        return self.built_in(name, args, path)
+
+
+def _between(low: Z3Term, value: Z3Term, high: Z3Term) -> Path:
+    """Those of `low <= value` and `value <= high` that have terms."""
+    pairs = [(low, value), (value, high)]
+    return tuple(a <= b for a, b in pairs if a is not None and b is not None)
 
 
 def slots_of(model: Model, name: str) -> list[str]:

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import TypeVar
@@ -90,10 +91,8 @@ class Region:
         moved = [k for k in solver.unknowns.names if k not in self.solved]
         tried = solver.corners(moved, (6,)) if far else solver.scattered(moved)
         for point in itertools.islice(solver.meeting(self.conditions, tried), count):
-            try:
+            with suppress(NotDecided):
                 yield self.completed(point)
-            except NotDecided:
-                continue
 
     def named(self, point: Point) -> dict[str, Fraction]:
         return {name: to_fraction(point[k]) for k, name in self.solver.unknowns.names.items()}

@@ -124,14 +124,11 @@ class AllowedSizes:
         sizes = self._reader.sizes.items()
         return {slot: self._least(size, [size < 0], floor) or 0 for slot, size in sizes}
 
-    def _sizes(self, values: dict[str, int]) -> Sizes:
-        return dict(self.model.set(values).sizes)
-
     def _smallest(self, *conditions: Z3Term) -> Sizes | None:
         """Least in total, then in each size in turn, so that z3's own choices do not show."""
         sizes, chosen = self._reader.sizes, list(conditions)
         if not sizes:
-            return self._sizes({}) if self._check(*chosen) == z3.sat else None
+            return dict(self.model.sizes) if self._check(*chosen) == z3.sat else None
         total = z3.Sum([z3.Abs(size) for size in sizes.values()])
         if (least := self._least(total, chosen, 0)) is None:
             return None
@@ -142,7 +139,7 @@ class AllowedSizes:
                 return None
             values[slot] = value
             chosen.append(size == value)
-        return self._sizes(values)
+        return dict(self.model.set(values).sizes)
 
     @cached_property
     def smallest(self) -> Sizes | None:
@@ -243,7 +240,7 @@ class AllowedSizes:
             reached = []
             for side in (gap == 0, gap > 0, gap < 0):
                 sizes = aim((*path, side), threshold.sharp)
-                if sizes and threshold.sharp and _largest(sizes) > SAMPLED:
+                if sizes and threshold.sharp and any(abs(x) > SAMPLED for x in entries_of(sizes)):
                     reached.append((*path, side))
             large += reached
             if threshold.sharp and gap.is_int():
@@ -253,10 +250,6 @@ class AllowedSizes:
         for first, second in itertools.combinations(large[:_PAIRED], 2):
             aim((*first, *second), False)
         return found
-
-
-def _largest(sizes: Sizes) -> int:
-    return max(map(abs, entries_of(sizes)), default=0)
 
 
 def entries_of(sizes: Sizes) -> tuple[int, ...]:

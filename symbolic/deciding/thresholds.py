@@ -113,9 +113,3 @@ def lacking(terms: Sequence[Z3Term]) -> bool:
 
 def real(term: Z3Term) -> Z3Term:
     return z3.ToReal(term) if term.is_int() else term
-
-
-def between(low: Z3Term, value: Z3Term, high: Z3Term) -> Path:
-    """Those of `low <= value` and `value <= high` that have terms."""
-    pairs = [(low, value), (value, high)]
-    return tuple(a <= b for a, b in pairs if a is not None and b is not None)
