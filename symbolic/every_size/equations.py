@@ -24,14 +24,7 @@ from ergodica.symbolic.every_size.system.system import System
 from ergodica.symbolic.every_size.terms import linear
 from ergodica.symbolic.every_size.terms.atoms import OpaqueAtom
 from ergodica.symbolic.every_size.terms.context import BeyondMethod, Context, Point, Split, cases
-from ergodica.symbolic.every_size.terms.linear import (
-    Condition,
-    LinearForm,
-    between,
-    every,
-    negation,
-    some,
-)
+from ergodica.symbolic.every_size.terms.linear import Condition, LinearForm, every, negation, some
 from ergodica.symbolic.every_size.terms.normalizer import Normalizer
 from ergodica.symbolic.every_size.witnesses import Equation, against_equations
 from ergodica.symbolic.language import tree
@@ -51,6 +44,7 @@ class _FlowCell:
     context: Context
     out: list[Move]
     into: list[Move]
+    normalizer: Normalizer
 
 
 class _PhaseEquations:
@@ -67,12 +61,8 @@ class _PhaseEquations:
         self.by_name = by_name
         self.start = system.domain.also(system.states[phase])
         found = cases(self.start, lambda c: system.flows(c, phase, moves), "finding regions")
-        self.cells = sorted(
-            (_FlowCell(c, *flows) for c, flows in found), key=lambda c: len(c.context.solved)
-        )
-        self._normalizers = {
-            id(cell): system.normalizer(cell.context, by_name) for cell in self.cells
-        }
+        parts = sorted(found, key=lambda part: len(part[0].solved))
+        self.cells = [_FlowCell(c, *flows, system.normalizer(c, by_name)) for c, flows in parts]
         own = [x for cell in self.cells for x in self._own(cell)]
         own += linear.literals_of(system.states[phase])
         self.pool = list(dict.fromkeys(y for x in own if x.terms for y in (x, ~x)))
@@ -93,7 +83,7 @@ class _PhaseEquations:
 
     def _agrees(self, pattern: _FlowCell, cell: _FlowCell) -> bool:
         """Whether the equation of `pattern` is true on `cell`."""
-        system, normalizer = self.system, self._normalizers[id(cell)]
+        system, normalizer = self.system, cell.normalizer
         try:
             out, into = self._rates(pattern, normalizer)
             own_out, own_into = self._rates(cell, normalizer)
@@ -170,7 +160,8 @@ class _PhaseEquations:
         literals = [x.substituted(pinned) for x in region]
         literals = space.pruned([x for x in literals if x.terms], *system.domain.conditions)
         on_sizes = [x for x in literals if not set(x.names) & set(system.levels)]
-        equalities = [y for name, x in pinned.items() for y in between(x, LinearForm.of(name), x)]
+        gaps = [LinearForm.of(name) - value for name, value in pinned.items()]
+        equalities = [x for gap in gaps for x in (gap, -gap)]
         ranges = linear.condition_tree(
             [*equalities, *(x for x in literals if x not in on_sizes)], system.levels, space.written
         )
@@ -201,9 +192,8 @@ def _sum_of(rates: Sequence[Quotient], normalizer: Normalizer) -> Expr:
     """Rates with one denominator or one unknown function are gathered; the others stay apart."""
     groups: dict[str, Quotient] = {}
     for position, rate in enumerate(rates):
-        calls = [
-            a.position for a in normalizer.ring.atoms_in(rate.top) if isinstance(a, OpaqueAtom)
-        ]
+        atoms = normalizer.ring.atoms_in(rate.top)
+        calls = [atom.position for atom in atoms if isinstance(atom, OpaqueAtom)]
         key = f"{rate.bottom}{calls}" if calls or not rate.bottom.is_one() else str(position)
         groups[key] = groups[key] + rate if key in groups else rate
     return tree.add(*map(normalizer.writer.tree, groups.values()))

@@ -31,11 +31,8 @@ def spans(case: Case) -> list[Piece]:
             if touching and all(context.implies(p.high - p.low + 1) for p in (a, b)):
                 joined = [replace(a, high=b.high) if p is a else p for p in joined if p is not b]
                 break
-    level = tree.name(case.level)
-    return [
-        replace(p, formula=system.probability(p.phase, level))
-        for p in sorted(joined, key=lambda p: p.phase)
-    ]
+    joined.sort(key=lambda p: p.phase)
+    return [replace(p, formula=system.probability(p.phase, tree.name(case.level))) for p in joined]
 
 
 def summed(case: Case, piece: Piece, term: Expr) -> Expr:
@@ -54,11 +51,8 @@ def normalization(case: Case) -> Expr:
     if any(case.uses_others(piece) for piece in case.pieces):
         total = tree.add(*(summed(case, span, span.formula) for span in spans(case)))
         return tree.compare(total, "==", tree.ONE)
-    alike = [
-        p
-        for p in case.parts
-        if p.formula == case.anchor and case.context.implies(p.high - p.low + 1)
-    ]
+    implies = case.context.implies
+    alike = [p for p in case.parts if p.formula == case.anchor and implies(p.high - p.low + 1)]
     count = sum((p.high - p.low + 1 for p in alike), LinearForm())
     others = [p for p in case.parts if p not in alike and p.formula != tree.ZERO]
     weights = [summed(case, p, folded(case.weighted(p.formula), {})) for p in others]
@@ -68,10 +62,8 @@ def normalization(case: Case) -> Expr:
 
 def _narrowed(case: Case, span: Piece, condition: Expr) -> tuple[Piece, Expr]:
     """Move the bounds that `condition` puts on the level into the range; return what is left."""
-    context, rest = case.context, []
-    normalizer = case.system.normalizer(
-        Context(case.system.space, case.system.domain.conditions, {})
-    )
+    system, context, rest = case.system, case.context, []
+    normalizer = system.normalizer(Context(system.space, system.domain.conditions, {}))
     low, high = span.low, span.high
     for part in tree.conjuncts(condition):
         try:
@@ -126,12 +118,10 @@ def as_sums(case: Case, measure: Expr, keep: Callable[[str], bool] = lambda name
     def as_sum(node: Expr) -> Expr:
         first = node.args[0]
         match node.value:
-            case "mean":
-                return _mean(case, first)
-            case "prob" if tree.is_condition(first):
-                return _mean(case, first)
-            case "prob":
+            case "prob" if not tree.is_condition(first):
                 return _mean(case, tree.compare(first, "!=", tree.ZERO))
+            case "mean" | "prob":
+                return _mean(case, first)
             case "var":
                 square = _mean(case, tree.power(first, tree.num(2)))
                 return tree.add(square, tree.neg(tree.power(_mean(case, first), tree.num(2))))

@@ -12,13 +12,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from ergodica.symbolic.every_size.derive.search import general_solution
+from ergodica.symbolic.every_size.derive.search import solution_of
 from ergodica.symbolic.every_size.equations import general_equations
 from ergodica.symbolic.every_size.measures import as_sums, normalization
 from ergodica.symbolic.every_size.system.samples import check_states, small_samples
 from ergodica.symbolic.every_size.system.solution import Case, Step
-from ergodica.symbolic.every_size.system.system import System, all_levels
+from ergodica.symbolic.every_size.system.system import System, all_levels, one_level
 from ergodica.symbolic.every_size.terms.context import BeyondMethod
+from ergodica.symbolic.every_size.witnesses import Equation
 from ergodica.symbolic.fixed_size.chain_equations import net_inflow
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers.text import to_text
@@ -51,10 +52,10 @@ def _defining(name: str, definition: Definition) -> Expr:
     return tree.compare(head, "==", definition.body)
 
 
-def _definitions_used(model: Model, system: System, exprs: Sequence[Expr]) -> tuple[Expr, ...]:
+def _definitions_used(system: System, exprs: Sequence[Expr]) -> tuple[Expr, ...]:
     """The model's definitions that `exprs` mention, except the functions that are left unknown."""
     used = set().union(*map(tree.free_names, exprs)) - system.abstract
-    return tuple(_defining(name, d) for name, d in model.define.items() if name in used)
+    return tuple(_defining(name, d) for name, d in system.model.define.items() if name in used)
 
 
 def _narrowing_notes(system: System) -> list[str]:
@@ -62,6 +63,11 @@ def _narrowing_notes(system: System) -> list[str]:
     assumed = [*system.unstated, *(condition for condition, _ in system.left_out())]
     note = f"This takes {to_text(tree.both(*assumed))}, which the model's `assume` does not state."
     return [note] if assumed else []
+
+
+def _forward(balance: Equation) -> Equation:
+    net = net_inflow(balance.outflow, balance.inflow)
+    return replace(balance, outflow=tree.call("ddt", balance.state), inflow=net)
 
 
 class EquationsOutline:
@@ -82,19 +88,14 @@ class EquationsOutline:
         self.equations = general_equations(self.system, expand)
         self.notes = _narrowing_notes(self.system)
         if time:
-            self.equations = [
-                replace(
-                    e, outflow=tree.call("ddt", e.state), inflow=net_inflow(e.outflow, e.inflow)
-                )
-                for e in self.equations
-            ]
+            self.equations = list(map(_forward, self.equations))
 
     def sections(self) -> Iterator[Section]:
         for sizes, group in itertools.groupby(self.equations, lambda equation: equation.case):
             steps = [Step("", e.region, (tree.compare(e.outflow, "==", e.inflow),)) for e in group]
             yield Section(_heading(sizes), steps)
         parts = [part for e in self.equations for part in (e.outflow, e.inflow, e.region, e.case)]
-        if definitions := _definitions_used(self.system.model, self.system, parts):
+        if definitions := _definitions_used(self.system, parts):
             yield Section(Step("Definitions"), [Step("", None, definitions)])
 
 
@@ -127,7 +128,7 @@ class DistributionOutline:
     ) -> None:
         self.model = model
         self.steps = steps
-        self.solution = general_solution(model, abstract)
+        self.solution = solution_of(one_level(model, abstract))
         self.notes = list(self._notes_on_validity())
         self._measures = dict(measures)
         for text, measure in measures.items():
@@ -171,13 +172,12 @@ class DistributionOutline:
                     "Each recurrence is of the first order, so its solution is a sum of products:"
                 )
         for piece in case.pieces:
-            yield Step(
-                "", case.region(piece), (tree.compare(case.left(piece), "==", piece.formula),)
-            )
+            formula = tree.compare(case.left(piece), "==", piece.formula)
+            yield Step("", case.region(piece), (formula,))
         if own := tuple(_defining(name, d) for name, d in case.define.items()):
             yield Step("where", None, own)
         parts = [*own, *(part for p in case.pieces for part in (p.formula, case.region(p)))]
-        if of_model := _definitions_used(self.model, case.system, parts):
+        if of_model := _definitions_used(case.system, parts):
             yield Step("where, as in the model", None, of_model)
         yield Step("The probabilities sum to 1", None, (normalization(case),))
         if sums := self.measures_in(case):

@@ -10,9 +10,8 @@ once `prove` has proved it. Each file imports only those above it:
 | `relations`   | linear relations among its probabilities, and blocks of states                 |
 | `sweeps`      | solving a block level by level, from balance equations and cuts                |
 | `ratios`      | solving a block of one phase by the ratios of neighbours                       |
-| `recurrences` | choosing an anchor and blocks, which gives a recurrence for each state         |
 | `shortening`  | names for repeated parts, and letters for indices                              |
-| `scalar`      | a case from those recurrences, solved in closed form where they allow it       |
+| `scalar`      | a case from an anchor and blocks, in closed form where they allow it           |
 | `matrix`      | the last resort: a case from the matrix recursion between levels               |
 | `search`      | the entry point, which tries these until cases cover all sizes                 |
 """

@@ -1,7 +1,7 @@
 """The matrix recursion between levels, P(n) = P(n - 1) R(n), written entry by entry.
 
 Levels are eliminated from the far end towards the anchor, and the phases of a level from last to
-first, as in `normalizer.elimination`; so no entry is found by subtracting. For phases p and q:
+first, as in `algebra.elimination`; so no entry is found by subtracting. For phases p and q:
 
 | name    | is, at level n                                                                    |
 |---------|-----------------------------------------------------------------------------------|
@@ -22,6 +22,7 @@ from typing import TypeAlias
 
 from ergodica.symbolic.every_size.derive.prototype import PhaseLevel, Prototype
 from ergodica.symbolic.every_size.system.layout import Phase
+from ergodica.symbolic.every_size.system.moves import Move
 from ergodica.symbolic.every_size.system.solution import Case, Piece, Step
 from ergodica.symbolic.every_size.terms import linear
 from ergodica.symbolic.every_size.terms.linear import Condition, LinearForm, every, negation, some
@@ -154,9 +155,8 @@ class _MatrixRecursion:
                 exists = self._exists(m, past_anchor=True)
                 earlier = [[call("R", p, r), call("a", r, m)] for r in range(m)]
                 if arriving := _sum_of([[call("c", p, m)], *earlier]):
-                    self._bodies["R", p, m] = Expr(
-                        "if", [exists, tree.mul(arriving, over), tree.ZERO]
-                    )
+                    ratio = tree.mul(arriving, over)
+                    self._bodies["R", p, m] = Expr("if", [exists, ratio, tree.ZERO])
 
     def _formula(self, m: int, level: int) -> Expr:
         """The probability of phase m: from the level before, or else from the earlier phases."""
@@ -181,11 +181,8 @@ class _MatrixRecursion:
         needed = list(set().union(*map(tree.free_names, formulas)) & bodies.keys())
         for name in needed:
             needed += (tree.free_names(bodies[name]) & bodies.keys()).difference(needed)
-        return {
-            name: Definition((self.prototype.level,), body)
-            for name, body in bodies.items()
-            if name in needed
-        }
+        level = (self.prototype.level,)
+        return {name: Definition(level, body) for name, body in bodies.items() if name in needed}
 
     def case(self) -> Case:
         self._define_rates()
@@ -212,14 +209,11 @@ def _phase_order(
     """An order of the phases, and whether it makes it plain that no state's `s` is 0."""
 
     def plain(phase: Phase, earlier: Sequence[Phase]) -> bool:
-        return all(
-            any(
-                m.step[0] == -direction or (m.step[0] == 0 and m.target in earlier)
-                for m, _ in moves
-            )
-            for state, moves in prototype.out.items()
-            if state[0] == phase and state != anchor
-        )
+        def retreats(move: Move) -> bool:
+            return move.step[0] == -direction or (move.step[0] == 0 and move.target in earlier)
+
+        states = (s for s in prototype.out if s[0] == phase and s != anchor)
+        return all(any(retreats(move) for move, _ in prototype.out[s]) for s in states)
 
     order = [anchor[0]]
     while more := [p for p in prototype.system.states if p not in order and plain(p, order)]:

@@ -183,10 +183,9 @@ class Prototype:
         if level is None:
             return self.normalizer.writer.tree(value)
         values, own = self._thresholds, self.form(level)
-        below = max((t for t in values if values[t] <= level), key=values.__getitem__, default=own)
-        above = min(
-            (t for t in values if values[t] > level), key=values.__getitem__, default=own + 1
-        )
+        place = values.__getitem__
+        below = max((t for t in values if values[t] <= level), key=place, default=own)
+        above = min((t for t in values if values[t] > level), key=place, default=own + 1)
         key = key_of(value), below, above
         if key not in self._trees:
             with self.normalizer.under(self.context.inside(*between(below, self.n, above - 1))):

@@ -51,7 +51,7 @@ def by_ratios(block: StateBlock, plan: RecurrencePlan) -> Recurrences | None:
         exits = (move for move, target in prototype.out[centre] if target not in block.states)
         leaving = sum(escapes, prototype.total(exits, prototype.n))
         right = {key: rate / leaving for key, rate in inflow.items() if key not in block.states}
-        known[centre] = Recurrence(block.solved(centre, centre[1], prototype.n, right), 1)
+        known[centre] = Recurrence(Relation(centre[1], prototype.n, right), 1)
     return known
 
 
@@ -116,6 +116,5 @@ class _SideOfCentre:
         state, before = (phase, level), (phase, level - outwards)
         inflow = self._rate(level - outwards, outwards, n - outwards)
         outflow = self._rate(level, -outwards, n) + self._escape(n)
-        flow = Relation("the flow along the phase", level, n, {state: outflow}, {before: inflow})
-        solved = self.block.solved(state, level, n, {before: inflow / outflow})
-        return Recurrence(solved, outwards, [flow])
+        flow = Relation(level, n, {before: inflow}, {state: outflow}, "the flow along the phase")
+        return Recurrence(Relation(level, n, {before: inflow / outflow}), outwards, [flow])

@@ -87,11 +87,11 @@ def add_to(row: Row, key: PhaseLevel | Feed, value: Quotient) -> None:
 class Relation:
     """`left` equals `right`, where the prototype's `level` has the form `here`."""
 
-    text: str  # where it comes from, for the steps of the derivation
     level: int
     here: LinearForm
-    left: Row
-    right: Row
+    right: Row = field(default_factory=dict)
+    left: Row = field(default_factory=dict)
+    text: str = ""  # where it comes from, for the steps of the derivation
 
     def form(self, level: int) -> LinearForm:
         return self.here + (level - self.level)
@@ -157,7 +157,7 @@ class StateBlock:
     ) -> Relation:
         """Flow out of `part` equals flow in. `feed`, if given, is all that other blocks send."""
         prototype, inside = self.prototype, set(part)
-        relation = Relation(text, level, here, {}, {})
+        relation = Relation(level, here, text=text)
         for state in part:
             for move, target in prototype.out[state]:
                 if target not in inside:
@@ -168,7 +168,3 @@ class StateBlock:
         if feed is not None and feed.sources:
             relation.right[feed] = prototype.constant(1)
         return relation
-
-    def solved(self, state: PhaseLevel, level: int, here: LinearForm, right: Row) -> Relation:
-        """The relation that gives the probability of `state` as `right`."""
-        return Relation("", level, here, {state: self.prototype.constant(1)}, right)

@@ -1,4 +1,8 @@
-"""From scalar recurrences to the pieces of a case, solved in closed form where they allow it.
+"""Cases from scalar recurrences, which give each state's probability from those already known.
+
+One state, the anchor, is taken as given. The other recurrent states are split into blocks that feed
+one another without a cycle, and each block is solved in turn by a sweep or by ratios. The first
+attempts take all the states as one block.
 
 A closed form needs runs that can be solved one after another, each by a recurrence of the first
 order. The solution of x(n) = c(n) x(n - 1) + g(n) from level a on is
@@ -11,7 +15,8 @@ image. Otherwise the recurrences themselves are the formulas of the pieces.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 
@@ -19,20 +24,89 @@ from ergodica.symbolic.algebra.quotients import Quotient
 from ergodica.symbolic.algebra.substitution import same
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.every_size.derive.prototype import LevelRun, PhaseLevel, Prototype
-from ergodica.symbolic.every_size.derive.relations import Feed, Lookup, RecurrencePlan, Relation
+from ergodica.symbolic.every_size.derive.ratios import by_ratios
+from ergodica.symbolic.every_size.derive.relations import (
+    Feed,
+    Lookup,
+    RecurrencePlan,
+    Relation,
+    StateBlock,
+)
 from ergodica.symbolic.every_size.derive.shortening import shortened
+from ergodica.symbolic.every_size.derive.sweeps import swept
 from ergodica.symbolic.every_size.system.layout import Phase
 from ergodica.symbolic.every_size.system.solution import Case, Piece, Step, region
 from ergodica.symbolic.every_size.terms.algebra import Term, Value
+from ergodica.symbolic.every_size.terms.context import Split
 from ergodica.symbolic.every_size.terms.linear import LinearForm, between
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
+from ergodica.symbolic.markov.classes import reachable
 
 
-def scalar_case(prototype: Prototype, plan: RecurrencePlan, closed: bool) -> Case | None:
-    """The case that `plan` gives, or None if a `closed` form was asked for and it has none."""
-    return _ScalarCase(prototype, plan).case(closed)
+def scalar_cases(prototype: Prototype, closed: bool, ratios: bool) -> Iterator[Case]:
+    """A case for each plan, but for those with no `closed` form if that is asked for."""
+    for plan in _plans(prototype, ratios):
+        with suppress(InputError, Split):
+            if (case := _ScalarCase(prototype, plan).case(closed)) is not None:
+                yield case
+
+
+def _plans(prototype: Prototype, ratios: bool) -> Iterator[RecurrencePlan]:
+    """The ways found to solve the prototype, the most natural first; with `ratios`, by those too.
+
+    The anchors tried are the initial state, the two ends, and the states that change phase in a way
+    that their neighbours do not.
+    """
+    recurrent = prototype.recurrent
+    by_level = sorted(recurrent, key=lambda s: s[1])
+    ends = [recurrent[0], by_level[0], by_level[-1]]
+
+    def changes(phase: Phase, level: int) -> set[tuple[object, ...]]:
+        moves = [*prototype.out.get((phase, level), []), *prototype.into.get((phase, level), [])]
+        return {(m.phase, m.target, m.step) for m, _ in moves if m.phase != m.target}
+
+    special = [(p, n) for p, n in by_level if changes(p, n) - changes(p, n - 1) - changes(p, n + 1)]
+    whole = ((a, [[s for s in recurrent if s != a]]) for a in dict.fromkeys(ends) if not ratios)
+    split = ((a, _blocks(prototype, a)) for a in dict.fromkeys([ends[0], *special, *ends]))
+    for anchor, blocks in itertools.chain(whole, split):
+        if (plan := _planned(prototype, anchor, blocks, ratios)) is not None:
+            yield plan
+
+
+def _blocks(prototype: Prototype, anchor: PhaseLevel) -> list[list[PhaseLevel]]:
+    """The phases (the anchor's in two halves), joined if they feed each other; feeders first."""
+    numbers: dict[tuple[Phase, bool], int] = {}
+    part = {
+        s: numbers.setdefault((s[0], s[0] == anchor[0] and s[1] > anchor[1]), len(numbers))
+        for s in prototype.recurrent
+        if s != anchor
+    }
+    graph = {
+        k: {part[t] for s in part if part[s] == k for _, t in prototype.out[s] if t in part}
+        for k in numbers.values()
+    }
+    reach = {k: reachable(graph, [k]) for k in graph}
+    leader = {k: min(j for j in reach[k] if k in reach[j]) for k in graph}
+    feeders = {k: {leader[j] for j in graph if k in reach[j]} - {k} for k in leader.values()}
+    order = TopologicalSorter(feeders).static_order()
+    return [[s for s in part if leader[part[s]] == k] for k in order]
+
+
+def _planned(
+    prototype: Prototype, anchor: PhaseLevel, blocks: Sequence[Sequence[PhaseLevel]], ratios: bool
+) -> RecurrencePlan | None:
+    plan = RecurrencePlan(anchor)
+    for states in filter(None, blocks):
+        block = StateBlock(prototype, states)
+        found = swept(block)
+        if found is None and ratios:
+            found = by_ratios(block, plan)
+        if found is None:
+            return None
+        plan.recurrences.update(found)
+    return plan
 
 
 class _ScalarCase:
@@ -50,9 +124,8 @@ class _ScalarCase:
         return self.prototype.probability(state[0], level)
 
     def _solved(self, state: PhaseLevel, level: LinearForm) -> Expr:
-        return tree.substitute(
-            self._closed[state], {self.prototype.level: self.prototype.written(level)}
-        )
+        at_level = {self.prototype.level: self.prototype.written(level)}
+        return tree.substitute(self._closed[state], at_level)
 
     def _right(self, state: PhaseLevel, lookup: Lookup) -> Expr:
         """The right side of a state's recurrence, with each probability as `lookup` gives it."""
@@ -183,9 +256,8 @@ class _ScalarCase:
             for relation in recurrence.because:
                 if id(relation) not in shown:
                     shown.add(id(relation))
-                    steps.append(
-                        Step(f"From {relation.text}", where, (self._shown(relation, run),))
-                    )
+                    equation = self._shown(relation, run)
+                    steps.append(Step(f"From {relation.text}", where, (equation,)))
             left = prototype.probability(phase, piece.low if run.is_single else prototype.n)
             result = (tree.compare(left, "==", piece.formula),)
             if not recurrence.because:

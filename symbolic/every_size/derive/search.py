@@ -13,9 +13,8 @@ Sizes at which no method gives a result are reported as a gap.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import partial
 from typing import TypeAlias
 
@@ -23,10 +22,8 @@ from ergodica.symbolic import limits, progress
 from ergodica.symbolic.errors import InputError, LimitError, OutOfTime, Place
 from ergodica.symbolic.every_size.derive.matrix import matrix_cases
 from ergodica.symbolic.every_size.derive.prototype import Prototype, thresholds
-from ergodica.symbolic.every_size.derive.recurrences import plans
-from ergodica.symbolic.every_size.derive.scalar import scalar_case
-from ergodica.symbolic.every_size.prove.obligations import NoProof
-from ergodica.symbolic.every_size.prove.prover import prove_case
+from ergodica.symbolic.every_size.derive.scalar import scalar_cases
+from ergodica.symbolic.every_size.prove.prover import NoProof, prove_case
 from ergodica.symbolic.every_size.system.samples import (
     Sample,
     at_witnesses,
@@ -34,11 +31,10 @@ from ergodica.symbolic.every_size.system.samples import (
     small_samples,
 )
 from ergodica.symbolic.every_size.system.solution import Case, GeneralSolution
-from ergodica.symbolic.every_size.system.system import System, one_level
-from ergodica.symbolic.every_size.terms.context import BeyondMethod, Context, Point, Split
+from ergodica.symbolic.every_size.system.system import System
+from ergodica.symbolic.every_size.terms.context import BeyondMethod, Context, Point
 from ergodica.symbolic.every_size.terms.linear import LinearForm, every, negation
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model.model import Model
 
 _ROOM = 7  # levels between two thresholds of a prototype, enough for a run clear of both ends
 _NEAR = 3  # a case may be bounded this far from where two thresholds meet
@@ -56,10 +52,7 @@ def _by_scalars(
     system: System, context: Context, joining: int, *, closed: bool, ratios: bool
 ) -> Iterator[Case]:
     prototype = Prototype(system, context, folded=not closed, joining=joining)
-    for plan in plans(prototype, ratios):
-        with suppress(InputError, Split):
-            if (case := scalar_case(prototype, plan, closed)) is not None:
-                yield case
+    return scalar_cases(prototype, closed, ratios)
 
 
 def _by_matrices(system: System, context: Context, joining: int) -> Iterator[Case]:
@@ -73,20 +66,6 @@ _METHODS: tuple[_Method, ...] = (
     partial(_by_scalars, closed=False, ratios=True),
     _by_matrices,
 )
-
-
-@dataclass
-class _CandidateCase:
-    """A case, with what its comparisons with samples gave."""
-
-    case: Case
-    known: dict[Sample, bool] = field(default_factory=dict)
-
-    def fits(self, sample: Sample) -> bool:
-        if sample not in self.known:
-            progress.report("comparing with exact solves", len(self.known))
-            self.known[sample] = self.case.matches(sample)
-        return self.known[sample]
 
 
 class _CaseSearch:
@@ -112,6 +91,13 @@ class _CaseSearch:
         self.samples = small_samples(system, self._boundaries)
         check_states(system, self.samples[:_STATE_CHECKS])
         self._prefer = system.point_of(system.model.sizes)
+        self._matches: dict[tuple[Case, Sample], bool] = {}
+
+    def _fits(self, case: Case, sample: Sample) -> bool:
+        if (case, sample) not in self._matches:
+            progress.report("comparing with exact solves", len(self._matches))
+            self._matches[case, sample] = case.matches(sample)
+        return self._matches[case, sample]
 
     def _roomy(self, left: Context) -> Context:
         """A part of `left` with the thresholds far apart, and the sizes kept small."""
@@ -144,10 +130,10 @@ class _CaseSearch:
         admitted = [sample for sample, reasons in barred.items() if not reasons]
         return self.system.space.pruned(kept, *self.system.domain.conditions), admitted
 
-    def _widen(self, candidate: _CandidateCase, witness: Sample) -> None:
-        literals, matched = self._widened(witness, candidate.fits)
-        candidate.case.literals = tuple(literals)
-        candidate.case.compared = [sample.sizes for sample in matched]
+    def _widen(self, case: Case, witness: Sample) -> None:
+        literals, matched = self._widened(witness, partial(self._fits, case))
+        case.literals = tuple(literals)
+        case.compared = [sample.sizes for sample in matched]
 
     def _confront(self, case: Case, witnesses: list[Point]) -> None:
         """A proof stands only if its result is the chain's own at each of its witnesses."""
@@ -159,9 +145,8 @@ class _CaseSearch:
                 raise NoProof(f"the proof failed its check: {difference}", sample.point)
         case.witnesses = [s.sizes for s in samples if s.sizes in case.compared or s.chain]
 
-    def _prove(self, candidate: _CandidateCase, witness: Sample) -> None:
+    def _prove(self, case: Case, witness: Sample) -> None:
         """Set the case's `proved`, or its `doubt`. It is narrowed wherever it is found wrong."""
-        case = candidate.case
         for _ in range(_MOST_PROOFS):
             try:
                 self._confront(case, prove_case(case))
@@ -176,56 +161,53 @@ class _CaseSearch:
                 if sample.chain is None or case.matches(sample):
                     return
                 self.samples.append(sample)
-                self._widen(candidate, witness)
+                self._widen(case, witness)
             else:
                 case.proved, case.doubt = True, ""
                 return
         raise BeyondMethod(f"no formulas were found that hold throughout ({case.doubt})")
 
-    def _widest(self, method: _Method, witness: Sample, context: Context) -> _CandidateCase | None:
+    def _widest(self, method: _Method, witness: Sample, context: Context) -> Case | None:
         """Of a method's results for each way of joining levels, that which fits most samples."""
-        options: list[_CandidateCase] = []
+        options: list[Case] = []
         for joining in (1, -1, 0):
             found = itertools.islice(method(self.system, context, joining), _MOST_ANCHORS)
             case = next((c for c in found if not witness.chain or c.matches(witness)), None)
             if case is None:
                 continue
-            if all(case.pieces != other.case.pieces for other in options):
+            if all(case.pieces != other.pieces for other in options):
                 with suppress(BeyondMethod):
-                    self._widen(candidate := _CandidateCase(case), witness)
-                    options.append(candidate)
+                    self._widen(case, witness)
+                    options.append(case)
             # Joining none is the last resort, and a case that covers all sizes cannot be bettered.
-            if options and (joining == -1 or not options[0].case.literals):
+            if options and (joining == -1 or not options[0].literals):
                 break
-        return max(options, key=lambda option: len(option.case.compared), default=None)
+        return max(options, key=lambda option: len(option.compared), default=None)
 
     def _case(self, witness: Sample, context: Context) -> Case:
         """The first result around `witness` that is proved, or else the first that was found."""
         unproved = []
         for method in _METHODS:
-            if (candidate := self._widest(method, witness, context)) is not None:
+            if (case := self._widest(method, witness, context)) is not None:
                 with suppress(BeyondMethod):
-                    self._prove(candidate, witness)
-                    if candidate.case.proved:
-                        return candidate.case
-                    unproved.append(candidate.case)
+                    self._prove(case, witness)
+                    if case.proved:
+                        return case
+                    unproved.append(case)
         if not (unproved and unproved[0].compared):
             raise BeyondMethod("no recurrence was found there")
         return unproved[0]
 
     def solution(self) -> GeneralSolution:
         left = self.system.domain
+        most = _MOST_CASES * limits.current().cases // limits.Limits.cases
         cases: list[Case] = []
         gaps: list[tuple[Expr, str]] = []
         while left.possible():
             progress.report("deriving cases", len(cases))
-            if (
-                len(cases) + len(gaps)
-                >= _MOST_CASES * limits.current().cases // limits.Limits.cases
-            ):
-                raise limits.exceeded(
-                    "cases", "the result falls into too many cases", remedy="add to 'assume'"
-                )
+            if len(cases) + len(gaps) >= most:
+                problem = "the result falls into too many cases"
+                raise limits.exceeded("cases", problem, remedy="add to 'assume'")
             context = self._roomy(left)
             witness = Sample(self.system, context.witness)
             self.samples.append(witness)
@@ -242,13 +224,9 @@ class _CaseSearch:
                 Place(self.system.model.source),
             )
         for case in cases[::-1]:  # drop a case that others, no less proved, cover
-            others = [
-                negation(every(c.literals))
-                for c in cases
-                if c is not case and c.proved >= case.proved
-            ]
-            if not self.system.domain.possible(*case.literals, *others):
-                cases = [c for c in cases if c is not case]
+            others = [c for c in cases if c is not case and c.proved >= case.proved]
+            if not case.context.possible(*(negation(every(c.literals)) for c in others)):
+                cases.remove(case)
         return GeneralSolution(self.system, cases, gaps)
 
     def _hopeless(self, witness: Sample) -> list[LinearForm]:
@@ -259,8 +237,7 @@ class _CaseSearch:
 
         if reducible(witness):
             with suppress(BeyondMethod):
-                literals, _ = self._widened(witness, reducible)
-                return literals
+                return self._widened(witness, reducible)[0]
         return [x for x in self._pool if x.at(witness.point) >= 0]
 
 
@@ -283,7 +260,3 @@ def _clusters(offsets: list[int]) -> list[int]:
 def solution_of(system: System) -> GeneralSolution:
     """The distribution of a system from `one_level`. Raises `BeyondMethod` if no case is found."""
     return _CaseSearch(system).solution()
-
-
-def general_solution(model: Model, abstract: Collection[str] = ()) -> GeneralSolution:
-    return solution_of(one_level(model, abstract))

@@ -39,9 +39,8 @@ def _factors(expr: Expr) -> tuple[list[Expr], list[Expr]]:
 def _fraction(top: Sequence[Expr], bottom: Sequence[Expr]) -> Expr:
     """The product of `top` over that of `bottom`, with probabilities last as papers have them."""
     last = [f for f in top if any(map(is_probability, f.walk()))]
-    return tree.mul(
-        tree.div(tree.mul(*(f for f in top if f not in last)), tree.mul(*bottom)), *last
-    )
+    first = tree.mul(*(f for f in top if f not in last))
+    return tree.mul(tree.div(first, tree.mul(*bottom)), *last)
 
 
 def _cleaned(node: Expr) -> Expr:
@@ -122,10 +121,8 @@ class _Shortener:
         self.rewrite(change)
 
     def _constant(self, expr: Expr) -> bool:
-        names = tree.free_names(expr)
-        return not any(
-            name in ("P", self.prototype.level) or name.startswith("#") for name in names
-        )
+        moving = ("P", self.prototype.level)
+        return not any(name in moving or name.startswith("#") for name in tree.free_names(expr))
 
     def repeated_sums(self) -> None:
         """Name the constant sums and series that recur, the shortest first."""
@@ -185,9 +182,8 @@ class _Shortener:
         letters = "jklr" if expr.op == "prod" else "kjlr"
         free = (c + "_" * k for k in itertools.count() for c in letters)
         index = next(c for c in free if c not in self.taken and c not in outer)
-        body = self.lettered(
-            tree.substitute(expr.args[0], {expr.value: tree.name(index)}), (*outer, index)
-        )
+        body = tree.substitute(expr.args[0], {expr.value: tree.name(index)})
+        body = self.lettered(body, (*outer, index))
         return Expr(expr.op, [body, *(self.lettered(end, outer) for end in expr.args[1:])], index)
 
 

@@ -116,7 +116,7 @@ def _solved_window(
     found = {}
     for state, row in rows.items():
         because = [r for r in used if state in r.left] if len(window) == 1 else used
-        found[state] = Recurrence(block.solved(state, window[0], here, row), direction, because)
+        found[state] = Recurrence(Relation(window[0], here, row), direction, because)
     return found
 
 

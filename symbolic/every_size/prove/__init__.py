@@ -13,11 +13,10 @@ itself. That check shares no code with the normal forms, and guards against a sl
 
 | file           | holds                                                                         |
 |----------------|-------------------------------------------------------------------------------|
-| `obligations`  | `NoProof`, the two kinds of obligation, and that no move leaves the states    |
 | `uniqueness`   | that the chain has one closed class                                           |
 | `recursion`    | that recursive definitions end, their signs, and unfolding them to reach 0    |
 | `distribution` | what `P[...]` and the measures stand for in a proof                           |
-| `prover`       | the proofs themselves, which use the files above                              |
+| `prover`       | the two kinds of obligation, and the proofs, which use the files above        |
 
 This package imports nothing of `derive`.
 """

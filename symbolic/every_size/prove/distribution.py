@@ -144,7 +144,7 @@ class AnyDistribution(Distribution):
 class CaseDistribution(Distribution):
     """The distribution that a case's formulas give, with the anchor's probability as an unknown.
 
-    Each piece becomes a definition, listed in `names`, whose argument is the level. One that
+    Each piece becomes a definition, named in `pieces`, whose argument is the level. One that
     mentions other probabilities is recursive. `used` are the statements to be proved, so that only
     the recursive definitions that matter are examined. `facts` are further assumptions.
     """
@@ -153,8 +153,7 @@ class CaseDistribution(Distribution):
         self.case = case
         self.system = system = case.system
         self.ranges = [(piece.phase, piece.low, piece.high) for piece in case.parts]
-        self.names = [f"#piece{k}" for k in range(len(case.pieces))]
-        pieces = dict(zip(self.names, case.pieces, strict=True))
+        self.pieces = pieces = {f"#piece{k}": piece for k, piece in enumerate(case.pieces)}
         own = dict(case.define)
         for name, piece in pieces.items():
             body = tree.substitute(piece.formula, system.phase_values(piece.phase))
@@ -179,14 +178,12 @@ class CaseDistribution(Distribution):
 
     def probability(self, normalizer: Normalizer, phase: Phase, level: LinearForm) -> Value:
         def contains(piece: Piece) -> bool:
-            return piece.phase == phase and normalizer.context.decide(
-                every(between(piece.low, level, piece.high))
-            )
+            within = every(between(piece.low, level, piece.high))
+            return piece.phase == phase and normalizer.context.decide(within)
 
-        anchor, *pieces = self.case.parts
-        if contains(anchor):
+        if contains(self.case.parts[0]):
             return self._anchor(normalizer)
-        for name, piece in zip(self.names, pieces, strict=True):
+        for name, piece in self.pieces.items():
             if contains(piece):
                 return normalizer.call(name, [level], {}, piece.formula)
         return LinearForm()

@@ -19,22 +19,17 @@ index of the statement, the name by which `given` knows it, which is not that of
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
 
+from ergodica.symbolic.errors import LimitError, OutOfTime, UndefinedError
 from ergodica.symbolic.every_size.prove.distribution import (
     AnyDistribution,
     CaseDistribution,
     Distribution,
     is_phase,
-)
-from ergodica.symbolic.every_size.prove.obligations import (
-    NoProof,
-    require_closed_states,
-    require_impossible,
-    require_in_all_cases,
 )
 from ergodica.symbolic.every_size.prove.uniqueness import one_closed_class
 from ergodica.symbolic.every_size.system.layout import Phase
@@ -42,21 +37,88 @@ from ergodica.symbolic.every_size.system.moves import Move
 from ergodica.symbolic.every_size.system.solution import Case, GeneralSolution
 from ergodica.symbolic.every_size.system.system import System
 from ergodica.symbolic.every_size.terms.algebra import Env, Value
-from ergodica.symbolic.every_size.terms.atoms import Sign
-from ergodica.symbolic.every_size.terms.context import Context, Point
-from ergodica.symbolic.every_size.terms.linear import LinearForm, between, every, negation, some
-from ergodica.symbolic.every_size.terms.normalizer import Normalizer
+from ergodica.symbolic.every_size.terms.atoms import RingFull, Sign
+from ergodica.symbolic.every_size.terms.context import BeyondMethod, Context, Point, cases
+from ergodica.symbolic.every_size.terms.linear import (
+    Condition,
+    LinearForm,
+    between,
+    every,
+    negation,
+    some,
+)
+from ergodica.symbolic.every_size.terms.normalizer import Meanings, Normalizer
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr, is_probability
 
-_SymbolicState: TypeAlias = tuple[Phase, Sequence[LinearForm]]  # a phase, and the levels
+_State: TypeAlias = tuple[Phase, Sequence[LinearForm]]  # a phase, and the levels
+
+_LARGER_RING = 6  # times the atoms, in a second try; a large ring is too slow for the first
+
+
+class NoProof(BeyondMethod):
+    """An obligation was left open, at `point` among other places. It may yet be true."""
+
+    def __init__(self, reason: str, point: Point | None = None) -> None:
+        super().__init__(reason)
+        self.point = point
+
+
+def _require_impossible(context: Context, reason: str, *conditions: Condition) -> None:
+    """Show that no point of `context` meets `conditions`. If one does, `reason` is raised."""
+    if context.possible(*conditions):
+        raise NoProof(reason, context.also(*conditions).smallest())
+
+
+def _require_in_all_cases(
+    meanings: Meanings, context: Context, holds: Callable[[Normalizer], bool], what: str
+) -> list[Point]:
+    """Show that `holds` is true throughout `context`, and return a witness of each case.
+
+    Each case gets a new normalizer that trusts nothing. `what` names the obligation in messages.
+    """
+
+    def work(part: Context) -> None:
+        try:
+            try:
+                done = holds(Normalizer(meanings, part))
+            except RingFull:
+                larger = replace(meanings, atoms=_LARGER_RING * meanings.atoms)
+                done = holds(Normalizer(larger, part))
+        except (BeyondMethod, UndefinedError) as error:
+            raise NoProof(f"{what}: {error.message}", part.smallest()) from None
+        except OutOfTime:
+            raise
+        except LimitError:
+            raise NoProof(f"{what} grew too large to cancel", part.smallest()) from None
+        if not done:
+            raise NoProof(f"{what} does not cancel to 0", part.smallest())
+
+    return [part.witness for part, _ in cases(context, work, "proving")]
+
+
+def _require_closed_states(system: System, context: Context) -> None:
+    """Show that the chain starts among `system.states` and never leaves them.
+
+    They come from the model's `where` or from inference, and neither is taken on trust.
+    """
+    for phase, start in system.initial.items():
+        outside = negation(system.states_of(phase))
+        reason = "the initial state is not among the states"
+        _require_impossible(context, reason, system.box, start, outside)
+    for move in system.moves:
+        lands = system.at_levels(system.states_of(move.target), system.stepped(move.step))
+        reason = f"'{move.rule}' leaves the states"
+        _require_impossible(
+            context, reason, system.states[move.phase], *move.region, negation(lands)
+        )
 
 
 def prove_case(case: Case) -> list[Point]:
     """Prove that the formulas of `case` are the stationary distribution, up to a factor."""
     system, context = case.system, case.context
-    require_closed_states(system, context)
+    _require_closed_states(system, context)
     _require_exact_cover(case, context)
     if not one_closed_class(system, context):
         raise NoProof("could not show that the chain has only one closed class")
@@ -79,11 +141,11 @@ def prove_case(case: Case) -> list[Point]:
         return formulas.recursion.vanishes(normalizer, net, (name, level))
 
     witnesses = [context.witness]
-    for name, piece in zip(formulas.names, case.pieces, strict=True):
+    for name, piece in formulas.pieces.items():
         within = context.also(*between(piece.low, LinearForm.of(case.level), piece.high))
         what = f"the balance equation for {to_text(case.region(piece))}"
         holds = partial(balances, name, piece.phase)
-        witnesses += require_in_all_cases(formulas.meanings, within, holds, what)
+        witnesses += _require_in_all_cases(formulas.meanings, within, holds, what)
     return witnesses
 
 
@@ -93,10 +155,10 @@ def _require_exact_cover(case: Case, context: Context) -> None:
         states = system.states_of(phase)
         ranges = [every(between(p.low, level, p.high)) for p in case.parts if p.phase == phase]
         covered = some(ranges)
-        require_impossible(context, "a state has no piece", states, negation(covered))
-        require_impossible(context, "a piece holds more than states", covered, negation(states))
+        _require_impossible(context, "a state has no piece", states, negation(covered))
+        _require_impossible(context, "a piece holds more than states", covered, negation(states))
         for pair in itertools.combinations(ranges, 2):
-            require_impossible(context, "two pieces overlap", *pair)
+            _require_impossible(context, "two pieces overlap", *pair)
 
 
 def prove_statement(
@@ -110,7 +172,7 @@ def prove_statement(
             formulas = CaseDistribution(case, [statement], facts)
             witnesses += _prove_parts(formulas, left.also(*case.literals), statement, env)
             left = left.also(negation(every(case.literals)))
-    require_impossible(left, "the distribution is not proved for all of these sizes")
+    _require_impossible(left, "the distribution is not proved for all of these sizes")
     return witnesses
 
 
@@ -119,7 +181,7 @@ def prove_identity(
 ) -> list[Point]:
     """As `prove_statement`, for one that holds whatever the distribution, such as a definition."""
     env, context = _premises(system, given, indices)
-    require_closed_states(system, context)
+    _require_closed_states(system, context)
     distribution = AnyDistribution(system, system.facts(given))
     return _prove_parts(distribution, context, statement.rewrite(_by_phase), env)
 
@@ -136,16 +198,11 @@ def _prove_parts(
     distribution: Distribution, context: Context, statement: Expr, env: Env
 ) -> list[Point]:
     """Prove each part of a statement that is an `and`, or a chain such as `a <= b <= c`."""
-    return [
-        witness
-        for part in tree.conjuncts(statement)
-        for witness in require_in_all_cases(
-            distribution.meanings,
-            context,
-            lambda n: distribution.holds(n, part, env),
-            "the formula",
-        )
-    ]
+    witnesses = []
+    for part in tree.conjuncts(statement):
+        holds = partial(distribution.holds, statement=part, env=env)
+        witnesses += _require_in_all_cases(distribution.meanings, context, holds, "the formula")
+    return witnesses
 
 
 def _by_phase(node: Expr) -> Expr:
@@ -178,25 +235,23 @@ def prove_equation(
 
     def measure(normalizer: Normalizer, node: Expr, own: Env) -> Value:
         found = _state_of(system, normalizer, node, own)
-        return LinearForm() if found is None else _unknown_probability(normalizer, *found)
+        return LinearForm() if found is None else _unknown(normalizer, *found)
 
     def matches(normalizer: Normalizer) -> bool:
         printed = normalizer.of(net, env)
         found = _state_of(system, normalizer, state, env)
-        flow = LinearForm() if found is None else _net_flow(system, normalizer, *found)
+        flow = LinearForm() if found is None else _net_flow(system, normalizer, found)
         derived = normalizer.quotient(flow)
         if (printed - derived).top.is_zero():
             return True
         return not signed and (printed + derived).top.is_zero()
 
-    require_closed_states(system, context)
+    _require_closed_states(system, context)
     meanings = replace(system.meanings, measure=measure)
-    return require_in_all_cases(meanings, context, matches, "the difference")
+    return _require_in_all_cases(meanings, context, matches, "the difference")
 
 
-def _state_of(
-    system: System, normalizer: Normalizer, node: Expr, env: Env
-) -> _SymbolicState | None:
+def _state_of(system: System, normalizer: Normalizer, node: Expr, env: Env) -> _State | None:
     """The state whose probability `node` is, or None if there is no such state. May split."""
     values, levels = system.split_state([normalizer.integer(arg, env) for arg in node.args])
     for phase, states in system.states.items():
@@ -207,23 +262,20 @@ def _state_of(
     return None
 
 
-def _unknown_probability(
-    normalizer: Normalizer, phase: Phase, levels: Sequence[LinearForm]
-) -> Value:
+def _unknown(normalizer: Normalizer, phase: Phase, levels: Sequence[LinearForm]) -> Value:
+    """The probability of a state, as an atom."""
     state = [*map(LinearForm, phase), *levels]
     return normalizer.functions.opaque("P", state, Sign.NONNEGATIVE, "index")
 
 
-def _net_flow(
-    system: System, normalizer: Normalizer, phase: Phase, levels: Sequence[LinearForm]
-) -> Value:
+def _net_flow(system: System, normalizer: Normalizer, state: _State) -> Value:
     """The flow into a state less the flow out of it, with the probabilities as unknowns."""
-    terms = []
+    (phase, levels), terms = state, []
 
     def add_flow(sign: int, move: Move, source: Sequence[LinearForm]) -> None:
         if normalizer.context.decide(system.at_levels(system.sources(move), source)):
             rate = system.rate(normalizer, move, source)
-            probability = _unknown_probability(normalizer, move.phase, source)
+            probability = _unknown(normalizer, move.phase, source)
             terms.append(normalizer.multiply([LinearForm(sign), rate, probability]))
 
     for move in (move for move in system.moves if not move.is_loop):

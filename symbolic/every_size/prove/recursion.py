@@ -18,7 +18,7 @@ To show that an expression with such calls is 0, `Recursion.vanishes` unfolds th
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial, reduce
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple, TypeAlias
@@ -40,8 +40,7 @@ _ARGUMENT = "#argument"
 _Ladder: TypeAlias = tuple[int, LinearForm]
 
 
-@dataclass(frozen=True)
-class _RecursiveCall:
+class _Call(NamedTuple):
     """A call that the body of `caller` makes in one of its cases."""
 
     caller: str
@@ -58,7 +57,7 @@ class _Standing(NamedTuple):
     rank: int  # within the group, lower than those that it calls with the same argument
 
 
-def _callers_first(calls: list[_RecursiveCall], names: list[str]) -> list[str]:
+def _callers_first(calls: list[_Call], names: list[str]) -> list[str]:
     """`names`, each before those that it calls. Raises `BeyondMethod` if `calls` have a cycle."""
     graph = {name: [c.caller for c in calls if c.callee == name] for name in names}
     try:
@@ -67,7 +66,7 @@ def _callers_first(calls: list[_RecursiveCall], names: list[str]) -> list[str]:
         raise BeyondMethod(f"could not show that the recursion of '{names[0]}' ends") from None
 
 
-def _show_ending(calls: list[_RecursiveCall], names: list[str]) -> dict[str, _Standing]:
+def _show_ending(calls: list[_Call], names: list[str]) -> dict[str, _Standing]:
     """Find the groups, and show that each ends; else raise `BeyondMethod`."""
     reached = {name: {name} | {c.callee for c in calls if c.caller == name} for name in names}
     for middle in names:
@@ -109,7 +108,7 @@ class Recursion:
         signs = dict.fromkeys(meanings.recursive, Sign.NONNEGATIVE)
         while True:
             self.meanings = replace(meanings, recursive=dict(signs))
-            calls: list[_RecursiveCall] = []
+            calls: list[_Call] = []
             for name in signs:
                 within = context.also(*self._in_domain(name))
                 examined = cases(within, partial(self._examine, name), "checking recursions")
@@ -126,7 +125,7 @@ class Recursion:
         low, high = self._domains[name]
         return between(low, LinearForm.of(_ARGUMENT), high)
 
-    def _examine(self, name: str, context: Context) -> tuple[Sign, list[_RecursiveCall]]:
+    def _examine(self, name: str, context: Context) -> tuple[Sign, list[_Call]]:
         """The sign of a definition's body in one case, and the calls that it makes there."""
         normalizer, definition = Normalizer(self.meanings, context), self.meanings.definitions[name]
         if definition.arguments is None or len(definition.arguments) != 1:
@@ -134,12 +133,8 @@ class Recursion:
         argument = normalizer.integer(tree.name(_ARGUMENT))
         value = normalizer.value(definition.body, {definition.arguments[0]: argument})
         bounded = frozenset(-1 if x[_ARGUMENT] > 0 else 1 for x in context.literals if x[_ARGUMENT])
-        calls = []
-        for callee, at in normalizer.recursive_calls:
-            step = at - argument
-            calls.append(
-                _RecursiveCall(name, callee, None if step.terms else step.constant, bounded)
-            )
+        steps = [(callee, at - argument) for callee, at in normalizer.recursive_calls]
+        calls = [_Call(name, to, None if d.terms else d.constant, bounded) for to, d in steps]
         return normalizer.sign(value, 0), calls
 
     def vanishes(

@@ -10,13 +10,9 @@ prover start from a `System`, which has all of these. Each file imports only tho
 |-------------------|---------------------------------------------------------------------------|
 | `definitions`     | finding recursive definitions, and writing definitions out                |
 | `rule_normalizer` | normal forms of the model's own expressions                               |
-| `sizes`           | the sizes as symbols, and what the model assumes of them                  |
-| `layout`          | the levels and the phases, their ranges, and the initial state            |
-| `moves`           | the rules read as moves                                                   |
-| `inference`       | the set of states, for a model that does not give it                      |
-| `domain`          | the sizes at which the model is not in error                              |
-| `provisos`        | what the rates need of the parameters, such as `p < 1`                    |
-| `system`          | `System`, which joins those, and the choice of the levels                 |
+| `layout`          | the sizes and levels as symbols, the phases, and what is assumed of them  |
+| `moves`           | the rules read as moves; the states, for a model that does not give them  |
+| `system`          | `System`, with its domain and provisos, and the choice of the levels      |
 | `samples`         | the chain at particular sizes, solved exactly, to compare results with    |
 | `solution`        | a distribution for every size: cases of the sizes, and pieces of a case   |
 """

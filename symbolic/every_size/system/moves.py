@@ -1,4 +1,4 @@
-"""The rules of a model, read by cases as moves that each have one target, step and rate.
+"""The rules of a model, read by cases as moves; and the states to which the moves lead.
 
 A rule is evaluated in each phase with the levels as symbols. Wherever its guard, its rate or its
 target changes form, the context splits. Each part in which the rule fires is the region of a move.
@@ -14,14 +14,23 @@ from functools import partial
 from ergodica.symbolic.algebra.quotients import Quotient
 from ergodica.symbolic.errors import InputError, UndefinedError
 from ergodica.symbolic.every_size.system.layout import Phase, StateLayout
+from ergodica.symbolic.every_size.terms import linear
 from ergodica.symbolic.every_size.terms.atoms import Sign
 from ergodica.symbolic.every_size.terms.context import BeyondMethod, Context, cases
-from ergodica.symbolic.every_size.terms.linear import LinearForm, every
+from ergodica.symbolic.every_size.terms.linear import (
+    Condition,
+    LinearForm,
+    every,
+    holds_at,
+    negation,
+)
 from ergodica.symbolic.every_size.terms.normalizer import Normalizer
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model.parts import Rule
+
+_FALSE = LinearForm(-1)
 
 
 @dataclass(frozen=True)
@@ -119,3 +128,46 @@ def _target_and_step(
             raise BeyondMethod(message, rule.place)
         steps.append(step.constant)
     return target, tuple(steps)
+
+
+def inferred_states(layout: StateLayout, all_moves: Sequence[Move]) -> dict[Phase, Condition]:
+    """For a model without `where`: each phase that may be reached, with a condition on its levels.
+
+    We look for the strongest bounds that hold initially and that every move preserves. The
+    candidates are the literals that the rules mention, their opposites, and those shifted by up to
+    the longest step. Each phase starts with all of them, and with a false one that says it is never
+    reached. Whenever z3 finds a move from within the bounds to outside them, the bounds that it
+    breaks are dropped. What is left holds in every state that is reached. It may hold in others
+    too, which `samples.check_states` looks for.
+    """
+    moves = [move for move in all_moves if move.fault is None]
+    mentioned = [x for move in moves for x in move.region]
+    mentioned += [x for c in (layout.box, *layout.initial.values()) for x in linear.literals_of(c)]
+    reach = max([1, *(abs(d) for move in moves for d in move.step)])
+    candidates = dict.fromkeys(
+        y + d for x in mentioned for y in (x, ~x) for d in range(-reach, reach + 1)
+    )
+    bounds = {phase: [_FALSE, *candidates] for phase in layout.all_phases}
+    known = [*layout.assumed.conditions, layout.box]
+
+    def weaken(phase: Phase, source: list[Condition], step: Sequence[int]) -> bool:
+        """Drop the bounds of `phase` that a step from `source` can break. True if any were."""
+        before, after = len(bounds[phase]), layout.stepped(step)
+        moved = {x: layout.at_levels(x, after) for x in bounds[phase]}
+        while point := layout.space.point(*known, *source, negation(every(moved.values()))):
+            moved = {x: there for x, there in moved.items() if holds_at(there, point)}
+        bounds[phase] = list(moved)
+        return len(bounds[phase]) < before
+
+    for phase, start in layout.initial.items():
+        weaken(phase, [start], [0] * len(layout.levels))
+    changed = True
+    while changed:
+        changed = False
+        for move in moves:
+            changed |= weaken(move.target, [*bounds[move.phase], *move.region], move.step)
+    return {
+        phase: every([layout.box, *layout.space.pruned(kept, *known)])
+        for phase, kept in bounds.items()
+        if _FALSE not in kept
+    }

@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 import random
 from collections.abc import Callable, Collection, Iterable, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 from flint import fmpq
 
@@ -31,6 +31,7 @@ _MOST_STATES = 600
 _WITNESS_STATES = 3000  # an exact solve of these takes some seconds
 _GRID_POINTS, _GRID_WIDTH = 30_000, 12  # the sizes looked through: in all, and values of each
 _ALL_KEPT = 40  # so many of the smallest sizes are samples even if they are alike
+_REACH = 3  # as far from 0 as the deriver puts the bounds of a case
 _LEAST_SIZES = range(-40, 400)  # where the least value of a size is looked for
 _DRAWS = 8  # of random parameters, before the model is taken to be in error
 
@@ -38,14 +39,11 @@ _DRAWS = 8  # of random parameters, before the model is taken to be in error
 def random_functions(names: Collection[str]) -> dict[str, Callable[..., fmpq]]:
     """Positive functions with no pattern, which stand in for unknown ones."""
 
-    def function(name: str) -> Callable[..., fmpq]:
-        @cache
-        def value(*args: object) -> fmpq:
-            return fmpq(random.Random(f"{name}{[str(a) for a in args]}").randint(10, 999), 101)
+    @cache
+    def value(name: str, *args: object) -> fmpq:
+        return fmpq(random.Random(f"{name}{[str(a) for a in args]}").randint(10, 999), 101)
 
-        return value
-
-    return {name: function(name) for name in names}
+    return {name: partial(value, name) for name in names}
 
 
 class Sample:
@@ -56,7 +54,6 @@ class Sample:
         self._most_states = most_states
         self.sizes = system.sizes_at(point)
         self.point = system.point_of(self.sizes)
-        self.functions = random_functions(system.abstract)
 
     @property
     def label(self) -> str:
@@ -68,13 +65,12 @@ class Sample:
         model = self.system.model.changed(sizes=Frozen(self.sizes))
         if not sampling.holds(model, [a for a in model.assume if not self.system.on_parameters(a)]):
             return None
-        candidates = sampling.random_models(
-            model, random.Random(1), self.system.provisos, grain=101
-        )
-        for candidate in itertools.islice(candidates, _DRAWS):
+        functions = random_functions(self.system.abstract)
+        draws = sampling.random_models(model, random.Random(1), self.system.provisos, grain=101)
+        for candidate in itertools.islice(draws, _DRAWS):
             try:
                 with limits.limits(states=self._most_states):
-                    return Chain(candidate, functions=self.functions, check_where=False)
+                    return Chain(candidate, functions=functions, check_where=False)
             except LimitError:
                 break
             except InputError:
@@ -92,8 +88,8 @@ class Sample:
         return found
 
 
-def small_samples(system: System, directions: Sequence[LinearForm], reach: int = 3) -> list[Sample]:
-    """Small sizes, one for each way that `directions` can lie within `reach` of 0."""
+def small_samples(system: System, directions: Sequence[LinearForm]) -> list[Sample]:
+    """Small sizes, one for each way that `directions` can lie within `_REACH` of 0."""
     names, domain = system.sizes, system.domain
     least = {}
     for name in names:
@@ -108,7 +104,7 @@ def small_samples(system: System, directions: Sequence[LinearForm], reach: int =
         if has_floors:
             point = system.point_of(system.sizes_at(point))
         if holds_at(allowed, point):
-            kind = tuple([max(-reach, min(reach, d.at(point))) for d in directions])
+            kind = tuple([max(-_REACH, min(_REACH, d.at(point))) for d in directions])
             found.setdefault(offsets if len(found) < _ALL_KEPT else kind, point)
     points = list(found.values())
     if len(points) > _MOST_SAMPLES:

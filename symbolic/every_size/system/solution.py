@@ -21,13 +21,7 @@ from ergodica.symbolic.every_size.system.layout import Phase
 from ergodica.symbolic.every_size.system.samples import Sample
 from ergodica.symbolic.every_size.system.system import System
 from ergodica.symbolic.every_size.terms.context import Context
-from ergodica.symbolic.every_size.terms.linear import (
-    LinearForm,
-    between,
-    condition_tree,
-    every,
-    holds_at,
-)
+from ergodica.symbolic.every_size.terms.linear import LinearForm, between, condition_tree
 from ergodica.symbolic.every_size.witnesses import ShownFormulas, weighted
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Definition, Expr, is_probability
@@ -53,7 +47,7 @@ class Step:
     equations: tuple[Expr, ...] = ()
 
 
-@dataclass
+@dataclass(eq=False)
 class Case:
     """The distribution, as multiples of the anchor's probability, at the sizes of `literals`.
 
@@ -161,4 +155,4 @@ class GeneralSolution:
 
     def case_at(self, sizes: Mapping[str, int | tuple[int, ...]]) -> Case | None:
         point = self.system.point_of(sizes)
-        return next((c for c in self.cases if holds_at(every(c.literals), point)), None)
+        return next((c for c in self.cases if all(x.at(point) >= 0 for x in c.literals)), None)

@@ -1,4 +1,9 @@
-"""A model's chain at every size: its states and its moves, on the domain of sizes."""
+"""A model's chain at every size: its states and its moves, on the domain of sizes.
+
+The sizes of the domain meet the model's assumptions, and the initial state is in range there. Sizes
+at which a rule is in error in some state (its rate is negative, say) are left out. That state may
+never be reached, so leaving such sizes out is a further assumption, which the result must state.
+"""
 
 from __future__ import annotations
 
@@ -7,13 +12,12 @@ from functools import cached_property
 
 from ergodica.symbolic import limits
 from ergodica.symbolic.errors import Place, UndefinedError
-from ergodica.symbolic.every_size.system.domain import exclusions, projections, sizes_with_a_start
-from ergodica.symbolic.every_size.system.inference import inferred_states
 from ergodica.symbolic.every_size.system.layout import Phase, StateLayout, too_many_phases
-from ergodica.symbolic.every_size.system.moves import Move, read_moves
-from ergodica.symbolic.every_size.system.provisos import provisos_of
+from ergodica.symbolic.every_size.system.moves import Move, inferred_states, read_moves
+from ergodica.symbolic.every_size.terms import linear
 from ergodica.symbolic.every_size.terms.algebra import Value
-from ergodica.symbolic.every_size.terms.context import BeyondMethod, Context, Point
+from ergodica.symbolic.every_size.terms.atoms import Poly
+from ergodica.symbolic.every_size.terms.context import BeyondMethod, Context, Point, cases
 from ergodica.symbolic.every_size.terms.linear import (
     Condition,
     LinearForm,
@@ -23,11 +27,15 @@ from ergodica.symbolic.every_size.terms.linear import (
     some,
 )
 from ergodica.symbolic.every_size.terms.normalizer import Normalizer
+from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import State, variable_ranges
+from ergodica.symbolic.model import sampling
 from ergodica.symbolic.model.evaluate import Evaluator
 from ergodica.symbolic.model.model import Model
 from ergodica.symbolic.model.parts import Rule
+
+_OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!="}
 
 
 class System(StateLayout):
@@ -65,15 +73,35 @@ class System(StateLayout):
 
     def live(self, moves: Iterable[Move], context: Context) -> list[Move]:
         """Those of `moves` that some state has, at some of the sizes of `context`."""
-        return [
-            m
-            for m in moves
-            if m.phase in self.states and context.possible(self.states[m.phase], *m.region)
-        ]
+        occurring = (m for m in moves if m.phase in self.states)
+        return [m for m in occurring if context.possible(self.states[m.phase], *m.region)]
+
+    def _projections(self, condition: Condition) -> list[Condition]:
+        """Conditions whose `or` gives the sizes at which some levels meet `condition`.
+
+        It is split into conjunctions, and the levels are removed from each by Fourier-Motzkin
+        elimination: each lower bound must be at most each upper bound. For integers that is exact
+        only if the level's coefficients are 1 or -1, so `BeyondMethod` is raised otherwise.
+        """
+        found: list[Condition] = []
+        for context, inside in cases(self.assumed, lambda c: c.decide(condition)):
+            if not inside:
+                continue
+            own = [c for c in linear.conjuncts(condition) if isinstance(c, LinearForm)]
+            literals = [*context.literals, *own]
+            for name in self.levels:
+                if any(abs(x[name]) > 1 for x in literals):
+                    raise BeyondMethod(f"a condition has a multiple of {name}")
+                sums = [a + b for a in literals if a[name] > 0 for b in literals if b[name] < 0]
+                literals = [*(x for x in literals if not x[name]), *sums]
+            found.append(every(self.space.pruned(literals, *self.assumed.conditions)))
+        return found
 
     @cached_property
     def _started(self) -> Context:
-        return sizes_with_a_start(self)
+        """The sizes that meet the assumptions, and at which the initial state is in range."""
+        starts = [every([self.box, start]) for start in self.initial.values()]
+        return self.assumed.also(some(x for start in starts for x in self._projections(start)))
 
     @cached_property
     def _in_error(self) -> list[Condition]:
@@ -81,7 +109,7 @@ class System(StateLayout):
             sizes
             for move in self.live(self._moves_in_box, self._started)
             if isinstance(move.fault, UndefinedError)
-            for sizes in projections(self, self.sources(move))
+            for sizes in self._projections(self.sources(move))
         ]
 
     @cached_property
@@ -102,7 +130,12 @@ class System(StateLayout):
 
     def left_out(self, *given: Condition) -> Iterator[tuple[Expr, Point]]:
         """Each condition by which `domain` narrows the sizes of `given`, and sizes that fail it."""
-        return exclusions(self._started.also(*given), self._in_error)
+        context = self._started.also(*given)
+        for sizes in self._in_error:
+            if context.possible(sizes):
+                stated = context.stated(linear.literals_of(sizes))
+                yield _opposite(stated), context.also(sizes).smallest()
+                context = context.also(negation(sizes))
 
     def allows(self, point: Point) -> bool:
         return holds_at(every(self.domain.conditions), point)
@@ -114,8 +147,35 @@ class System(StateLayout):
 
     @cached_property
     def provisos(self) -> tuple[Expr, ...]:
-        """Conditions such as `p < 1`, which the rates need beyond positive parameters."""
-        return provisos_of(self, self.domain, [move.rate for move in self.moves])
+        """What the rates need of the parameters beyond their being positive, such as `p < 1`.
+
+        A factor of a rate that has only parameters, and whose sign is not known, is assumed to keep
+        the sign that it has at the model's own values. A result that relies on this says so.
+        """
+        normalizer, found = self.normalizer(self.domain, splitting=False), []
+        ring, rates = normalizer.ring, [move.rate for move in self.moves]
+        bases = [  # of powers that stand unexpanded, such as (1 - p)^n
+            power.args[0]
+            for rate in rates
+            for power in rate.find("pow")
+            if power.args[1].op != "num"
+            if tree.free_names(power.args[0]) <= self.model.scope.kinds.keys()
+        ]
+
+        def side(poly: Poly) -> Expr:
+            """The sum of the terms of `poly` that have a plus sign."""
+            terms = [c * ring.monomial(powers) for powers, c in ring.terms(poly) if c > 0]
+            return normalizer.writer.tree(ring.of(sum(terms, 0 * poly)))
+
+        for expr in dict.fromkeys([*rates, *bases]):
+            for poly, power in ring.factors(normalizer.of(expr))[1]:
+                if ring.integers_in(poly) or normalizer.signs.oriented(poly, self.domain)[1]:
+                    continue
+                plus, minus = side(poly), side(-poly)
+                for op in ("<", ">") if power % 2 else ("!=",):
+                    if sampling.holds(self.model, [test := tree.compare(plus, op, minus)]):
+                        found.append(test)
+        return tuple(dict.fromkeys(found))
 
     def rule(self, name: str) -> Rule:
         return next(rule for rule in self.model.rules if rule.name == name)
@@ -132,13 +192,20 @@ class System(StateLayout):
         """The moves out of and into the state of `phase` at the symbolic levels. May split."""
         real = [m for m in moves if m.fault is None and not m.is_loop]
         out = [m for m in real if m.phase == phase and context.decide(every(m.region))]
-        into = [
-            m
-            for m in real
-            if m.target == phase
-            and context.decide(self.at_levels(self.sources(m), self.stepped(m.step, -1)))
-        ]
+        into = [m for m in real if m.target == phase and context.decide(self._arrivals(m))]
         return out, into
+
+    def _arrivals(self, move: Move) -> Condition:
+        return self.at_levels(self.sources(move), self.stepped(move.step, -1))
+
+
+def _opposite(conjunction: Expr) -> Expr:
+    parts = [
+        tree.compare(part.args[0], _OPPOSITES[part.value[0]], part.args[1])
+        for part in tree.conjuncts(conjunction)
+        if part.op == "cmp"
+    ]
+    return Expr("or", parts) if len(parts) > 1 else next(iter(parts), tree.ZERO)
 
 
 def _sizes_in_ranges(model: Model) -> dict[str, set[str]]:

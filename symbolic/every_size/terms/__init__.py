@@ -39,4 +39,5 @@ Each file imports only those above it:
 
 Names that begin with `#` are made by the code, and no model can contain one. Here `#1`, `#2`, ...
 are the indices of sums and products under way, and the call `#3(x)` is running product number 3.
+`#` is a product's standard index, `#sum` any running sum, and `#k1` the index of a sum kept whole.
 """

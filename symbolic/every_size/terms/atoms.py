@@ -212,10 +212,9 @@ class Ring:
         """As `terms`, but with the integers in the coefficients: `(K - n)*mu` is one term."""
         groups: dict[tuple[tuple[Atom, int], ...], Poly] = {}
         for powers, c in self.terms(poly):
-            key = tuple((a, k) for a, k in powers.items() if not isinstance(a, IntegerAtom))
-            part = c * self.monomial(
-                {a: k for a, k in powers.items() if isinstance(a, IntegerAtom)}
-            )
+            others = {a: k for a, k in powers.items() if not isinstance(a, IntegerAtom)}
+            part = c * self.monomial({a: k for a, k in powers.items() if a not in others})
+            key = tuple(others.items())
             groups[key] = groups[key] + part if key in groups else part
         return [(dict(key), part) for key, part in groups.items()]
 

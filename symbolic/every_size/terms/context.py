@@ -1,8 +1,9 @@
 """What is known about the integers in play, and reasoning by cases.
 
-A *context* is a set of conditions on the sizes, levels and indices (see `linear`). It stands for
-all the integer points that meet them, usually infinitely many. z3 answers every question about
-them, in linear integer arithmetic; if it gives no answer, `BeyondMethod` is raised.
+A *context* is a set of conditions on the integers: the sizes, the *levels* (state variables that
+stay symbols) and the indices. As a condition, a linear form x means `x >= 0`, and `~x` is its
+opposite (see `linear`). A context stands for all the integer points that meet it, usually
+infinitely many. z3 answers every question about them; if it cannot, `BeyondMethod` is raised.
 
 A computation asks its context to `decide` each condition on which it branches. If the condition
 holds at some points and fails at others, `Split` is raised and the computation is abandoned.
@@ -136,7 +137,7 @@ class IntegerSpace:
         return int(z3.Z3_get_numeral_string(home, found[0]))
 
     def pruned(self, literals: Iterable[LinearForm], *known: Condition) -> list[LinearForm]:
-        """`literals` without those that the others and `known` imply. The longest go first."""
+        """`literals` without those that the others and `known` imply, dropping long ones first."""
         kept = list(dict.fromkeys(literals))
         for literal in sorted(kept, key=lambda x: -len(x.terms)):
             others = [x for x in kept if x != literal]
@@ -181,7 +182,7 @@ class Context:
         return self.space.possible(*self.conditions, *conditions)
 
     def implies(self, condition: Condition) -> bool:
-        """Whether every point of the context meets `condition`. This never raises `Split`."""
+        """Whether every point of a nonempty context meets `condition`. No `Split`."""
         if isinstance(condition, LinearForm):
             # Three shortcuts save asking z3: a constant, a stronger literal, a failing witness.
             if not condition.terms:
@@ -237,7 +238,7 @@ class Context:
         return solved
 
     def smallest(self) -> Point:
-        """A point whose sizes are each in turn as near 0 as they can be, found by bisection."""
+        """A point for a small counterexample: each size in turn is as near 0 as it can be."""
         context = self
         for name in (name for name in self.space.order if name in self.witness):
             size, low, high = LinearForm.of(name), 0, abs(context.witness[name])
@@ -254,7 +255,8 @@ class Context:
     def roomy(self, boundaries: Iterable[LinearForm], prefer: Point, room: int) -> Context:
         """A part of this context in which each of `boundaries` is `room` or more away from 0.
 
-        They are taken in turn, and one that cannot be so far away is kept as far as it can be.
+        Its points are typical: no two thresholds, such as c and K, meet there by chance. The
+        boundaries are taken in turn, and one that cannot be so far away is kept as far as it can.
         Each has the sign that it has at `prefer`, unless the other sign leaves more room.
         """
         chosen: list[LinearForm] = []
@@ -279,7 +281,7 @@ def cases(
     """Each part of a partition of `context`, with the result of `work` there.
 
     A part is halved whenever `work` raises `Split` in it; any other exception passes through. No
-    part is empty. `task` labels the progress shown. Too many parts are a `LimitError`.
+    part is empty. `task` labels the progress shown. Too many runs of `work` are a `LimitError`.
     """
     waiting = [context] if context.possible() else []
     count = 0
@@ -288,9 +290,8 @@ def cases(
         count += 1
         progress.report(task, count)
         if count > limits.current().cases:
-            raise limits.exceeded(
-                "cases", "the thresholds can be ordered in too many ways", remedy="--set some sizes"
-            )
+            problem = "the thresholds can be ordered in too many ways"
+            raise limits.exceeded("cases", problem, remedy="--set some sizes")
         try:
             result = work(current)
         except Split as split:

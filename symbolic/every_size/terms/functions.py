@@ -18,13 +18,12 @@ from functools import reduce
 from ergodica.symbolic.algebra.quotients import Quotient
 from ergodica.symbolic.algebra.substitution import key_of
 from ergodica.symbolic.errors import UndefinedError
-from ergodica.symbolic.every_size.terms.algebra import Term, TermAlgebra, Value
+from ergodica.symbolic.every_size.terms.algebra import Term, Value
 from ergodica.symbolic.every_size.terms.atoms import IntegerAtom, OpaqueAtom, Sign
 from ergodica.symbolic.every_size.terms.context import BeyondMethod
 from ergodica.symbolic.every_size.terms.linear import LinearForm
 from ergodica.symbolic.every_size.terms.products import Products
-from ergodica.symbolic.every_size.terms.running import FACTORIAL, RunningProducts
-from ergodica.symbolic.every_size.terms.writing import TermWriter
+from ergodica.symbolic.every_size.terms.running import FACTORIAL
 from ergodica.symbolic.language.operators import Op, misplaced_operator
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
@@ -35,13 +34,11 @@ _HIGHEST_POWER = 200  # a constant power is multiplied out, which gives ever lar
 class TermFunctions:
     """Applies functions to the values of one algebra. `expr` is always the call, for messages."""
 
-    def __init__(
-        self, algebra: TermAlgebra, writer: TermWriter, running: RunningProducts, products: Products
-    ) -> None:
-        self._algebra = algebra
-        self._writer = writer
-        self._running = running
+    def __init__(self, products: Products) -> None:
         self._products = products
+        self._algebra = products.algebra
+        self._writer = products.writer
+        self._running = products.writer.running
 
     def opaque(self, name: str | None, args: Sequence[Value], sign: Sign, op: Op = "call") -> Term:
         """The atom for a function that is not looked into. The caller vouches for its `sign`."""

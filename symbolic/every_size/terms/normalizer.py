@@ -101,10 +101,10 @@ class Normalizer(TermAlgebra):
         super().__init__(context, meanings.atoms, trusting, bool(meanings.recursive))
         self.meanings = meanings
         self.running = RunningProducts(self)
-        self.writer = TermWriter(self, self.running, meanings.model.symbols)
-        self.products = Products(self, self.writer, self.running)
-        self.sums = Sums(self, self.writer)
-        self.functions = TermFunctions(self, self.writer, self.running, self.products)
+        self.writer = TermWriter(self.running, meanings.model.symbols)
+        self.products = Products(self.writer)
+        self.sums = Sums(self.writer)
+        self.functions = TermFunctions(self.products)
         # The name and argument of each recursive call met, for the proof that the recursion ends.
         self.recursive_calls: list[tuple[str, LinearForm]] = []
         self._depth = 0
@@ -188,10 +188,8 @@ class Normalizer(TermAlgebra):
         if name == "#sum":
             raise BeyondMethod("a sum stands where only products and powers are understood")
         if name in env:
-            value = env[name]
-            return (
-                value.substituted(self.context.solved) if isinstance(value, LinearForm) else value
-            )
+            known = env[name]
+            return known if isinstance(known, Term) else known.substituted(self.context.solved)
         if name in meanings.definitions:
             return self.call(name, [], env, expr)
         if name in meanings.model.settings:

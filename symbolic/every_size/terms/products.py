@@ -9,11 +9,12 @@ A factor b that does not depend on the index gives a power. The exponent is a li
 is one atom for each base and integer: `b^(K - n + 1)` is `b^K * b / b^n`. A number is split into
 -1 and primes first, so that `6^n` cancels against `2^n * 3^n`.
 
-A factor f that depends on the index gives G(high)/G(low - 1), where G is its running product (see
-`running`). Factors that are shifts or mirror images of one another share their G, so the product
-of `K - k + 1` for k from 1 to n is `K!/(K - n)!`. To recognise them, each factor is rewritten in a
-*standard index*, and those with one normal form in it are one family. Any choice of that index is
-sound, since it is only a change of variable; a poor one merely misses a match.
+A factor f that depends on the index gives G(high)/G(low - 1), where G is its running product, which
+is 1 at 0 and positive everywhere (see `running`). Factors that are shifts or mirror images of one
+another share their G, so the product of `K - k + 1` for k from 1 to n is `K!/(K - n)!`. To
+recognise them, each factor is rewritten in a *standard index*, and those with one normal form in it
+are one family. Any choice of that index is sound, since it is only a change of variable; a poor one
+merely misses a match. A factor that holds a sum or product which moves with the index is refused.
 """
 
 from __future__ import annotations
@@ -25,27 +26,12 @@ from flint import fmpq, fmpz
 
 from ergodica.symbolic.algebra.quotients import Quotient
 from ergodica.symbolic.algebra.substitution import key_of
-from ergodica.symbolic.every_size.terms import linear
-from ergodica.symbolic.every_size.terms.algebra import Term, TermAlgebra, Value
-from ergodica.symbolic.every_size.terms.atoms import (
-    IntegerAtom,
-    OpaqueAtom,
-    Poly,
-    PowerAtom,
-    ProductAtom,
-    RecursiveAtom,
-    Sign,
-    SumAtom,
-    VerbatimAtom,
-)
+from ergodica.symbolic.every_size.terms import atoms, linear
+from ergodica.symbolic.every_size.terms.algebra import Term, Value
+from ergodica.symbolic.every_size.terms.atoms import Poly, Sign
 from ergodica.symbolic.every_size.terms.context import BeyondMethod
 from ergodica.symbolic.every_size.terms.linear import LinearForm
-from ergodica.symbolic.every_size.terms.running import (
-    FACTORIAL,
-    ProductFamily,
-    RunningProducts,
-    family_called,
-)
+from ergodica.symbolic.every_size.terms.running import FACTORIAL, ProductFamily, family_called
 from ergodica.symbolic.every_size.terms.series import Body, Reindexing, Series
 from ergodica.symbolic.every_size.terms.writing import TermWriter
 from ergodica.symbolic.language import tree
@@ -54,9 +40,9 @@ _MOST_BITS = 100  # a number of this length is not split into primes, which coul
 
 
 class Products(Series):
-    def __init__(self, algebra: TermAlgebra, writer: TermWriter, running: RunningProducts) -> None:
-        super().__init__(algebra, writer)
-        self._running = running
+    def __init__(self, writer: TermWriter) -> None:
+        super().__init__(writer)
+        self._running = writer.running
         # By a factor's normal form in the standard index: the number of its family, and the change
         # from the family's own index to the standard one.
         self._by_standard_form: dict[str, tuple[int, Reindexing]] = {}
@@ -65,7 +51,7 @@ class Products(Series):
         return self.algebra.multiply(parts)
 
     def power(self, base: Value, exponent: LinearForm) -> Value:
-        """`base^exponent`. The exponent may be negative, since the base is shown not to be 0."""
+        """`base^exponent`, for any exponent. Each factor of the base must have a fixed sign."""
         content, factors = self.positive_factors(self.algebra.quotient(base))
         result = self._rational_power(content, exponent)
         for poly, k in factors:
@@ -95,9 +81,9 @@ class Products(Series):
         """A power of an irreducible base other than 0. `sign` is that of all its powers."""
         ring, writer = self.ring, self.writer
 
-        def atom(name: str) -> PowerAtom:
+        def atom(name: str) -> atoms.PowerAtom:
             written = tree.power(writer.tree(ring.of(base)), writer.linear(LinearForm.of(name)))
-            return PowerAtom(written, sign, ring.integers_in(base) | {name}, base, name)
+            return atoms.PowerAtom(written, sign, ring.integers_in(base) | {name}, base, name)
 
         result = ring.of(base) ** exponent.constant
         for name, c in exponent.terms:
@@ -118,19 +104,22 @@ class Products(Series):
         """A change of index on which the shifted and mirrored copies of a factor agree.
 
         It comes from the first linear form in which the index occurs, such as `K - k + 1` in
-        `phi(K - k + 1)`. The new index is that form, scaled to move by 1 with the old.
+        `phi(K - k + 1)`. The new index is that form over the size of the index's coefficient, with
+        each other term rounded down: `2*k + 3` gives `k + 1`.
         """
         ring = self.ring
         moving = [atom for atom in ring.atoms_in(poly) if index in atom.integers]
-        if any(isinstance(atom, ProductAtom | SumAtom | VerbatimAtom) for atom in moving):
+        series = (atoms.ProductAtom, atoms.SumAtom, atoms.VerbatimAtom)
+        if any(isinstance(atom, series) for atom in moving):
             raise BeyondMethod("a product of sums or products")
         forms: list[LinearForm | None] = []
         for atom in moving:
-            if isinstance(atom, RecursiveAtom):
+            if isinstance(atom, atoms.RecursiveAtom):
                 forms.append(atom.argument)
-            elif isinstance(atom, OpaqueAtom):
+            elif isinstance(atom, atoms.OpaqueAtom):
                 forms += [ring.to_linear(a.top) for a in atom.arguments if a.bottom.is_one()]
-        if all(isinstance(atom, IntegerAtom) for atom in moving):
+        if all(isinstance(atom, atoms.IntegerAtom) for atom in moving):
+            # A factor that is a linear form is one group, and so is itself the only form.
             forms = [ring.to_linear(coefficient) for _, coefficient in ring.grouped(poly)]
         for form in forms:
             if form is not None and form[index]:
@@ -147,7 +136,8 @@ class Products(Series):
         if form is not None and abs(form[index]) == 1:
             return FACTORIAL, standard  # the factor is the standard index itself
         body = self.writer.tree(self.ring.of(poly))
-        # A running product is written without its outer integers, so none can be replaced in it.
+        # The tree `#3(x)` does not show the integers in its own factor. If `index` is one of them,
+        # substituting for it in `body` would miss it there.
         inner = map(family_called, body.walk())
         if any(number is not None and index in families[number].outer for number in inner):
             raise BeyondMethod("a product of sums or products")

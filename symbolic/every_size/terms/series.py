@@ -21,7 +21,7 @@ from typing import NamedTuple, TypeAlias
 from flint import fmpq
 
 from ergodica.symbolic.algebra.quotients import Quotient
-from ergodica.symbolic.every_size.terms.algebra import TermAlgebra, Value
+from ergodica.symbolic.every_size.terms.algebra import Value
 from ergodica.symbolic.every_size.terms.atoms import Factors, Sign
 from ergodica.symbolic.every_size.terms.context import BeyondMethod, Split
 from ergodica.symbolic.every_size.terms.linear import LinearForm, between
@@ -49,9 +49,9 @@ class Reindexing(NamedTuple):
 class Series(ABC):
     """The sums, or the products, of one algebra."""
 
-    def __init__(self, algebra: TermAlgebra, writer: TermWriter) -> None:
-        self.algebra = algebra
-        self.ring = algebra.ring
+    def __init__(self, writer: TermWriter) -> None:
+        self.algebra = writer.algebra
+        self.ring = writer.algebra.ring
         self.writer = writer
 
     @abstractmethod
@@ -60,7 +60,7 @@ class Series(ABC):
 
     @abstractmethod
     def uniform(self, body: Body, index: str, low: LinearForm, high: LinearForm) -> Value:
-        """The series over a range that is not empty. Raises `Split` if the term changes form."""
+        """The series over a range that is not empty, if the term has one form there; or `Split`."""
 
     def over(self, body: Body, low: LinearForm, high: LinearForm) -> Value:
         """The normal form of the series of `body(k)` for k from `low` to `high`."""
@@ -99,14 +99,7 @@ class Series(ABC):
         """
         if value.top.is_zero():
             raise BeyondMethod("a product or power of 0 with a symbolic length")
-        content, factors = self.ring.factors(value)
-        turned = []
-        for poly, power in factors:
-            orientation, sign = self.algebra.signs.oriented(poly, self.algebra.context)
-            if sign < Sign.POSITIVE and not self.algebra.trusting:
-                raise BeyondMethod(
-                    "could not show that the factors of a product or power are never 0"
-                )
-            content *= orientation ** abs(power)
-            turned.append((poly * orientation, power))
-        return content, turned
+        content, factors, weakest = self.algebra.signs.factors(value, self.algebra.context)
+        if weakest < Sign.POSITIVE and not self.algebra.trusting:
+            raise BeyondMethod("could not show that the factors of a product or power are never 0")
+        return content, factors

@@ -16,27 +16,21 @@ parameters, such as `p < 1`. A value is factored, and each factor is tried in tw
 from __future__ import annotations
 
 import math
-import operator
 from collections.abc import Hashable, Sequence
 from fractions import Fraction
 from typing import Literal, TypeAlias
 
 import z3
+from flint import fmpq
 
 from ergodica.symbolic.algebra.quotients import Quotient
-from ergodica.symbolic.every_size.terms.atoms import Atom, IntegerAtom, Poly, Ring, Sign
+from ergodica.symbolic.every_size.terms.atoms import Atom, Factors, IntegerAtom, Poly, Ring, Sign
 from ergodica.symbolic.every_size.terms.context import Context
 from ergodica.symbolic.every_size.terms.linear import LinearForm
+from ergodica.symbolic.model.values import COMPARISONS
 
 Fact: TypeAlias = tuple[Poly, str]  # a polynomial, and whether it is `>`, `>=` or `!=` 0
 
-_RELATIONS = {
-    ">": operator.gt,
-    ">=": operator.ge,
-    "!=": operator.ne,
-    "<=": operator.le,
-    "==": operator.eq,
-}
 _MOST_TERMS = 40  # of a polynomial that is worth z3's nonlinear arithmetic
 _EFFORT = 200_000  # in z3's own units, which do not depend on the machine
 _MILLISECONDS = 5000  # in case z3 does not count its effort
@@ -88,6 +82,17 @@ class Signs:
         if key not in self._known:
             self._known[key] = self._oriented(poly, context)
         return self._known[key]
+
+    def factors(self, value: Quotient, context: Context) -> tuple[fmpq, Factors, Sign]:
+        """As `Ring.factors`, with each factor oriented; and the weakest of the factors' signs."""
+        content, factors = self.ring.factors(value)
+        turned, weakest = [], Sign.POSITIVE
+        for poly, power in factors:
+            orientation, sign = self.oriented(poly, context)
+            content *= orientation ** abs(power)
+            turned.append((poly * orientation, power))
+            weakest = min(weakest, sign)
+        return content, turned, weakest
 
     def _oriented(self, poly: Poly, context: Context) -> tuple[int, Sign]:
         for orientation in (1, -1):
@@ -167,7 +172,7 @@ class Signs:
                 c * math.prod(variable(a) for a, k in powers.items() for _ in range(k))
                 for powers, c in self.ring.terms(left)
             )
-            return _RELATIONS[op](sum(terms, z3.RealVal(0, home)), 0)
+            return COMPARISONS[op](sum(terms, z3.RealVal(0, home)), 0)
 
         for atom in self.ring.atoms_in(poly, *(fact for fact, _ in self.facts)):
             if atom.sign == Sign.POSITIVE:

@@ -3,19 +3,20 @@
 The summand t(k) is evaluated once, for an index k anywhere in the range, which also shows that it
 has a value there. Then the first of these rules that applies gives the sum:
 
-1. If t does not depend on k, it is t times the number of terms.
-2. If t(k + 1)/t(k) is a constant r that is shown never to be 1, it is (r t(high) - t(low))/(r - 1).
+1. If t is *constant*, which here means free of k, the sum is t times the number of terms.
+2. If k occurs only in exponents, and t(k + 1)/t(k) is a constant r that is shown never to be 1, it
+   is (r t(high) - t(low))/(r - 1). So the sum of rho^k is closed only where rho != 1 is known.
 3. Otherwise it is H(high) - H(low - 1). Here the *running sum* H is any function on the integers
    with H(x) = H(x - 1) + t(x) wherever t(x) has a value.
 
 A summand and the values of its H make a *family*. A value of H is an atom of unknown sign, unless
-the family has one whose argument differs by a small constant. Then the terms between are *peeled*
+the family has one whose argument differs by a number up to 8. Then the terms between are *peeled*
 off, as in H(n + 1) = H(n) + t(n + 1), provided that each is shown to have a value. A new summand
 joins an earlier family if it is a constant multiple of that one's, perhaps shifted or mirrored. A
 match that is missed only leaves two unrelated atoms, which is sound but may lose a proof.
 
-The sum has the sign of its summand, as the range is not empty. A trusting algebra skips rules 2
-and 3 and keeps the whole sum as one atom, because the deriver must be able to write it out.
+The sum has the sign of its summand, as the range is not empty. A trusting algebra (see `algebra`)
+only guesses formulas, which must be fit to print. It skips rules 2 and 3 and keeps the sum whole.
 """
 
 from __future__ import annotations
@@ -25,7 +26,7 @@ from dataclasses import dataclass, field
 
 from ergodica.symbolic.algebra.quotients import Quotient
 from ergodica.symbolic.errors import InputError
-from ergodica.symbolic.every_size.terms.algebra import Term, TermAlgebra, Value
+from ergodica.symbolic.every_size.terms.algebra import Term, Value
 from ergodica.symbolic.every_size.terms.atoms import Poly, PowerAtom, Sign, SumAtom
 from ergodica.symbolic.every_size.terms.context import Split
 from ergodica.symbolic.every_size.terms.linear import LinearForm
@@ -49,8 +50,8 @@ class _SumFamily:
 
 
 class Sums(Series):
-    def __init__(self, algebra: TermAlgebra, writer: TermWriter) -> None:
-        super().__init__(algebra, writer)
+    def __init__(self, writer: TermWriter) -> None:
+        super().__init__(writer)
         self._families: list[_SumFamily] = []
 
     def join(self, parts: Sequence[Value]) -> Value:
@@ -60,7 +61,7 @@ class Sums(Series):
         algebra = self.algebra
         with self.ranging(index, low, high):
             summand = body(LinearForm.of(index))
-            value, sign = algebra.quotient(summand), algebra.sign(summand, 0)
+            value, sign = algebra.quotient(summand), algebra.sign(summand, unfoldings=0)
             if not self._depends_on(value, index):
                 return Term(value * self.ring.from_linear(high - low + 1), sign)
             if algebra.trusting:
@@ -71,7 +72,8 @@ class Sums(Series):
             first, last = algebra.quotient(body(low)), algebra.quotient(body(high))
             return Term((last * ratio - first) / (ratio - self.ring.constant(1)), sign)
         if match is None:
-            # Off this range a piecewise summand may depend on any enclosing index.
+            # H is also used outside this range, where `min(k, j)` may be j though here it is k. So
+            # it is taken to depend on every enclosing index, whether or not `value` shows it.
             outer = (self.ring.integers_in(value.top, value.bottom) | self._enclosing()) - {index}
             self._families.append(_SumFamily(body, low, high, outer))
             match = self._families[-1], self.ring.constant(1), Reindexing()
@@ -133,7 +135,10 @@ class Sums(Series):
     def _constant_ratio(
         self, value: Quotient, body: Body, at: LinearForm, index: str
     ) -> Quotient | None:
-        """`value` over `body(at)`, if that has a value and does not depend on the index."""
+        """`value` over `body(at)`, if that has a value and does not depend on the index.
+
+        This is only a trial, so one that would need cases is given up.
+        """
         try:
             ratio = value / self.algebra.quotient(body(at))
         except (InputError, Split):
@@ -141,7 +146,7 @@ class Sums(Series):
         return ratio if not self._depends_on(ratio, index) and self._nonzero(ratio.bottom) else None
 
     def _running(self, family: _SumFamily, argument: LinearForm) -> Quotient:
-        """H(`argument`) of one family."""
+        """H(`argument`) of one family. A term that is peeled off may split the context."""
         algebra = self.algebra
         for known, value in list(family.atoms.items()):
             if (indices := indices_between(known, argument)) is None:
@@ -160,7 +165,7 @@ class Sums(Series):
     def _as_written(
         self, value: Quotient, index: str, low: LinearForm, high: LinearForm
     ) -> Quotient:
-        """For the deriver: one atom, taken to be positive, times the summand's constant factors."""
+        """When trusting: one atom, taken to be positive, times the summand's constant factors."""
         ring, writer = self.ring, self.writer
         moving = ring.constant(1)
         for poly, power in self.positive_factors(value)[1]:

@@ -21,21 +21,8 @@ from flint import fmpq
 
 from ergodica.symbolic.algebra.quotients import Quotient
 from ergodica.symbolic.errors import InputError
-from ergodica.symbolic.every_size.terms.algebra import TermAlgebra
-from ergodica.symbolic.every_size.terms.atoms import (
-    Atom,
-    Factors,
-    IntegerAtom,
-    OpaqueAtom,
-    ParameterAtom,
-    Poly,
-    PowerAtom,
-    ProductAtom,
-    RecursiveAtom,
-    Sign,
-    SumAtom,
-    VerbatimAtom,
-)
+from ergodica.symbolic.every_size.terms import atoms
+from ergodica.symbolic.every_size.terms.atoms import Atom, Factors, Poly
 from ergodica.symbolic.every_size.terms.linear import LinearForm
 from ergodica.symbolic.every_size.terms.running import FACTORIAL, RunningProducts
 from ergodica.symbolic.language import tree
@@ -56,14 +43,14 @@ class _Order(IntEnum):
 
 
 _ORDER_OF_ATOMS: dict[type[Atom], _Order] = {
-    IntegerAtom: _Order.INTEGER,
-    ParameterAtom: _Order.PARAMETER,
-    OpaqueAtom: _Order.CALL,
-    RecursiveAtom: _Order.CALL,
-    PowerAtom: _Order.CALL,  # as the base of another power
-    ProductAtom: _Order.PRODUCT,
-    SumAtom: _Order.SUM,
-    VerbatimAtom: _Order.SUM,
+    atoms.IntegerAtom: _Order.INTEGER,
+    atoms.ParameterAtom: _Order.PARAMETER,
+    atoms.OpaqueAtom: _Order.CALL,
+    atoms.RecursiveAtom: _Order.CALL,
+    atoms.PowerAtom: _Order.CALL,  # as the base of another power
+    atoms.ProductAtom: _Order.PRODUCT,
+    atoms.SumAtom: _Order.SUM,
+    atoms.VerbatimAtom: _Order.SUM,
 }
 
 
@@ -95,29 +82,27 @@ class _Monomial:
 class TermWriter:
     """Writes the values of one algebra. `symbols` are the parameters, in the model's order."""
 
-    def __init__(
-        self, algebra: TermAlgebra, running: RunningProducts, symbols: Sequence[str]
-    ) -> None:
-        self._algebra = algebra
-        self._ring = algebra.ring
-        self._running = running
+    def __init__(self, running: RunningProducts, symbols: Sequence[str]) -> None:
+        self.running = running
+        self.algebra = running.algebra
+        self._ring = running.algebra.ring
         self._symbols = symbols
 
     def linear(self, form: LinearForm) -> Expr:
-        return self._algebra.context.space.written(form)
+        return self.algebra.context.space.written(form)
 
     def tree(self, value: Quotient) -> Expr:
         if value.top.is_zero():
             return tree.ZERO
         if value.bottom.is_one() and (form := self._ring.to_linear(value.top)) is not None:
             return self.linear(form)
-        content, factors = self._oriented_factors(value)
+        content, factors, _ = self.algebra.signs.factors(value, self.algebra.context)
         monomial = _Monomial(content)
         for poly, power in factors:
             match self._as_atom(poly):
-                case PowerAtom(base=base, exponent=exponent):
+                case atoms.PowerAtom(base=base, exponent=exponent):
                     monomial.times(base, LinearForm.of(exponent) * power)
-                case ProductAtom(family=family, argument=argument):
+                case atoms.ProductAtom(family=family, argument=argument):
                     monomial.running[family, argument] = power
                 case _:
                     monomial.times(poly, LinearForm(power))
@@ -125,33 +110,21 @@ class TermWriter:
             pass
         return self._written(monomial)
 
-    def _oriented_factors(self, value: Quotient) -> tuple[fmpq, Factors]:
-        """As `Ring.factors`, with a factor negated if it is negative or has only minus signs."""
-        content, factors = self._ring.factors(value)
-        turned = []
-        for poly, power in factors:
-            orientation, sign = self._algebra.signs.oriented(poly, self._algebra.context)
-            if sign == Sign.UNKNOWN and all(c < 0 for c in poly.coeffs()):
-                orientation = -1
-            content *= orientation ** abs(power)
-            turned.append((poly * orientation, power))
-        return content, turned
-
     def _as_atom(self, poly: Poly) -> Atom | None:
-        atoms = self._ring.atoms_in(poly) if len(poly) == 1 else []
-        return atoms[0] if len(atoms) == 1 and poly == atoms[0].value.top else None
+        found = self._ring.atoms_in(poly) if len(poly) == 1 else []
+        return found[0] if len(found) == 1 and poly == found[0].value.top else None
 
     def _absorb_one(self, monomial: _Monomial) -> bool:
         """Turn one G(x) f(x + 1) into G(x + 1), or one G(x)/f(x) into G(x - 1), if there is one."""
         for (number, argument), power in list(monomial.running.items()):
             for step, index in ((1, argument + 1), (-1, argument)):
                 try:
-                    factor = self._running.factor(number, index)
+                    factor = self.running.factor(number, index)
                 except InputError:
                     continue
-                if factor.top.is_constant() or not self._running.can_peel(factor):
+                if factor.top.is_constant() or not self.running.can_peel(factor):
                     continue
-                content, parts = self._oriented_factors(factor)
+                content, parts, _ = self.algebra.signs.factors(factor, self.algebra.context)
                 needed = [(poly, k * power * step) for poly, k in parts]
                 if monomial.contains(needed):
                     for poly, k in needed:
@@ -175,14 +148,16 @@ class TermWriter:
             return _Order.LINEAR_FORM, self.linear(form)
 
         def rank(atom: Atom) -> float:
-            return self._symbols.index(atom.symbol) if isinstance(atom, ParameterAtom) else math.inf
+            if isinstance(atom, atoms.ParameterAtom):
+                return self._symbols.index(atom.symbol)
+            return math.inf
 
         groups = sorted(ring.grouped(poly), key=lambda group: sorted(map(rank, group[0])))
         if len(groups) == 1:
             groups = [(powers, ring.polys.constant(c)) for powers, c in ring.terms(poly)]
         terms = [self.tree(ring.of(part * ring.monomial(powers))) for powers, part in groups]
         terms.sort(key=lambda term: term.op == "neg")
-        has_sum = any(isinstance(atom, SumAtom | VerbatimAtom) for atom in ring.atoms_in(poly))
+        has_sum = any(_ORDER_OF_ATOMS[type(atom)] == _Order.SUM for atom in ring.atoms_in(poly))
         return _Order.SUM if has_sum else _Order.POLYNOMIAL, tree.add(*terms)
 
     def _written(self, monomial: _Monomial) -> Expr:
@@ -219,7 +194,7 @@ class TermWriter:
 
     def _mostly_negative(self, exponent: LinearForm) -> bool:
         """Whether a power reads better below the line. This is a matter of looks only."""
-        context, moving = self._algebra.context, LinearForm(0, exponent.terms)
+        context, moving = self.algebra.context, LinearForm(0, exponent.terms)
         if context.implies(moving + 2):
             return False
         return context.implies(-moving + 2) or all(c < 0 for _, c in exponent.terms)
