@@ -1,1 +1,1 @@
-from ergodica.symbolic.every_size.prove.prover import NoProof as NoProof  # moved
+from ergodica.symbolic.every_size.prove.prover import NoProof as NoProof  # moved  # noqa
