@@ -34,6 +34,7 @@ DOUBLE_DIGITS = 17  # enough to tell any two doubles apart
 SHOWN_DIGITS = 12  # of a double, by `solve`
 UNDERFLOWING = 1e-280  # below it, methods in doubles lose digits to underflow
 ROUGHEST = 0.05  # the relative error past which not even the first digit is known
+_NEGLIGIBLE = 1e-6  # a value with no known digit that is surely larger must not be given as 0
 _GUARD_BITS = 24  # beyond the digits wanted, so that the last of them is seldom rounded wrongly
 _FURTHEST_BITS = 16_000  # the precision at which `settle` gives up, unless more was asked for
 _DOUBLE_BITS = 60  # a few more than the 53 of a double
@@ -76,10 +77,15 @@ def judged(value: Outcome) -> Outcome:
     """A ball as it is, if its first digit is known; otherwise what can be said of it."""
     if not isinstance(value, arb) or (value.is_finite() and relative_error(value) < ROUGHEST):
         return value
-    if value.is_finite():
-        with precision(_DOUBLE_BITS):
+    if not value.is_finite():
+        return UndefinedError(
+            "it divides by a value too small to be known in doubles; use --digits"
+        )
+    with precision(_DOUBLE_BITS):
+        if value.abs_lower() < _NEGLIGIBLE:
             return NearZero(value.abs_upper())
-    return UndefinedError("it divides by a value too small to be known in doubles; use --digits")
+        low, high = (mpmath.nstr(to_mpf(end), 3) for end in (value.lower(), value.upper()))
+    return UndefinedError(f"doubles only place it between about {low} and {high}; use --digits")
 
 
 def to_double(value: Outcome | float) -> float:
