@@ -9,7 +9,7 @@ from ergodica.api import arguments
 from ergodica.api.arguments import ModelLike, Names, Settings
 from ergodica.api.result import JsonObject, Listed
 from ergodica.running.inputs import function_names
-from ergodica.symbolic.fixed_size.chain_equations import BalanceEquations, ForwardEquations
+from ergodica.symbolic.fixed_size.balance import BalanceEquations, ForwardEquations
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.markov.chain import Chain
 

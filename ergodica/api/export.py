@@ -10,7 +10,7 @@ from ergodica.api import arguments
 from ergodica.api.arguments import ModelLike, Names, Settings, Texts
 from ergodica.api.result import JsonObject, Result
 from ergodica.exports import c, diagrams, matlab, prism, python
-from ergodica.exports.document import latex_document
+from ergodica.exports.latex import latex_document
 from ergodica.exports.routines import ExportPlan
 from ergodica.files.text import PathLike, write_file
 from ergodica.running.inputs import flat, read_measures

@@ -12,7 +12,7 @@ from ergodica.api.time_options import initial_distribution, times_of
 from ergodica.numeric.solvers import derivatives, solving
 from ergodica.numeric.solvers.choice import METHOD_OPTION
 from ergodica.numeric.solvers.request import METHODS, Method, Request, Solved, SolvedValue
-from ergodica.running.inputs import Unchecked, read_measures
+from ergodica.running.inputs import read_measures
 from ergodica.symbolic.algebra.rationals import to_fraction
 from ergodica.symbolic.algebra.wanted_derivatives import (
     ByMeasure,
@@ -24,6 +24,7 @@ from ergodica.symbolic.fixed_size.balance import probability
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.markov.measures import has_own_time
 from ergodica.symbolic.markov.notes import class_notes, undefined_note
+from ergodica.symbolic.model.checked import Raw
 
 
 class Solution(Keyed[UserNumber], Tabular):
@@ -150,7 +151,7 @@ def solve(
     digits: int | None = None,
     distribution: bool = False,
     time: object = None,
-    initial: Mapping[Unchecked, object] | None = None,
+    initial: Mapping[Raw, object] | None = None,
     gradient: Names = None,
     hessian: Names = None,
     elasticity: Names = None,

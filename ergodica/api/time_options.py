@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from fractions import Fraction
 
-from ergodica.running.inputs import Unchecked, flat
+from ergodica.running.inputs import flat
 from ergodica.running.ranges import read_number, read_range
 from ergodica.symbolic.algebra.rationals import Rational, from_fraction
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language.printers.text import fraction_text
 from ergodica.symbolic.markov.chain import State, require_in_range, variable_ranges
 from ergodica.symbolic.model import checked
+from ergodica.symbolic.model.checked import Raw
 from ergodica.symbolic.model.evaluate import Evaluator
 from ergodica.symbolic.model.model import Model
 
@@ -41,7 +42,7 @@ def _state(model: Model, key: object) -> State:
 
 
 def initial_distribution(
-    model: Model, initial: Mapping[Unchecked, object] | None
+    model: Model, initial: Mapping[Raw, object] | None
 ) -> dict[State, Rational] | None:
     """From a mapping such as `{(0, 2): 0.5, "1, 3": 0.5}`, if one is given."""
     if not initial:

@@ -8,7 +8,7 @@ from functools import partial
 
 from ergodica.exports.names import title
 from ergodica.symbolic.algebra.wanted_derivatives import WantedDerivatives
-from ergodica.symbolic.fixed_size.chain_equations import BalanceEquations
+from ergodica.symbolic.fixed_size.balance import BalanceEquations
 from ergodica.symbolic.fixed_size.measure_formulas import derive_formulas
 from ergodica.symbolic.language.printers.latex import (
     aligned,

@@ -9,7 +9,6 @@ from ergodica.symbolic.language.parser import parse
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.measures import has_own_time
 from ergodica.symbolic.model import checked
-from ergodica.symbolic.model.checked import Raw as Unchecked  # moved  # noqa
 from ergodica.symbolic.model.model import Model
 from ergodica.symbolic.model.scope import Use
 

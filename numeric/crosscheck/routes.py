@@ -26,8 +26,8 @@ from ergodica.numeric.solvers.time.doubles import DoublesOverTime
 from ergodica.numeric.solvers.time.solver import TimeProblem
 from ergodica.symbolic import progress
 from ergodica.symbolic.algebra.arithmetic import INF, ExactOutcome, Infinite, Special
+from ergodica.symbolic.algebra.balls import precision
 from ergodica.symbolic.algebra.circuit import symbols_in
-from ergodica.symbolic.algebra.precision import precision
 from ergodica.symbolic.algebra.rationals import Rational, to_fraction
 from ergodica.symbolic.errors import InputError, Place, UndefinedError
 from ergodica.symbolic.fixed_size.closed_form import Formula

@@ -19,8 +19,7 @@ from fractions import Fraction
 from ergodica.symbolic import limits
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, run
-from ergodica.symbolic.algebra.quotients import Quotient, QuotientField, factored
-from ergodica.symbolic.algebra.substitution import powers_of
+from ergodica.symbolic.algebra.quotients import Quotient, QuotientField, factored, powers_of
 from ergodica.symbolic.deciding.unknowns import Poly, one_sign
 from ergodica.symbolic.errors import InputError, LimitError, Place
 from ergodica.symbolic.fixed_size.polynomials import QuotientWriter

@@ -26,8 +26,7 @@ import z3
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from ergodica.symbolic import progress
-from ergodica.symbolic.algebra.quotients import Quotient, factored
-from ergodica.symbolic.algebra.substitution import powers_of, replaced
+from ergodica.symbolic.algebra.quotients import Quotient, factored, powers_of, replaced
 from ergodica.symbolic.deciding.unknowns import NotDecided, Poly, Unknowns, one_sign, used_in
 from ergodica.symbolic.errors import LimitError
 

@@ -17,9 +17,8 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import TypeVar
 
-from ergodica.symbolic.algebra.quotients import Quotient, factored
+from ergodica.symbolic.algebra.quotients import Quotient, factored, powers_of, replaced
 from ergodica.symbolic.algebra.rationals import to_fraction
-from ergodica.symbolic.algebra.substitution import powers_of, replaced
 from ergodica.symbolic.deciding.inequalities import (
     SIGNS,
     InequalitySolver,

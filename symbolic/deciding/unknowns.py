@@ -17,9 +17,8 @@ from typing import TypeAlias
 
 from flint import fmpz_mpoly, fmpz_mpoly_ctx
 
-from ergodica.symbolic.algebra.quotients import Quotient
+from ergodica.symbolic.algebra.quotients import Quotient, key_of, powers_of
 from ergodica.symbolic.algebra.rationals import Rational
-from ergodica.symbolic.algebra.substitution import key_of, powers_of
 
 Poly: TypeAlias = fmpz_mpoly
 

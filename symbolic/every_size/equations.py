@@ -14,8 +14,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from ergodica.symbolic import limits, progress
-from ergodica.symbolic.algebra.quotients import Quotient
-from ergodica.symbolic.algebra.substitution import same
+from ergodica.symbolic.algebra.quotients import Quotient, same
 from ergodica.symbolic.errors import InputError, LimitError, Place
 from ergodica.symbolic.every_size.system.layout import Phase
 from ergodica.symbolic.every_size.system.moves import Move, read_moves

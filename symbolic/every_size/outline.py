@@ -20,7 +20,7 @@ from ergodica.symbolic.every_size.system.solution import Case, Step
 from ergodica.symbolic.every_size.system.system import System, all_levels, one_level
 from ergodica.symbolic.every_size.terms.context import BeyondMethod
 from ergodica.symbolic.every_size.witnesses import Equation
-from ergodica.symbolic.fixed_size.chain_equations import net_inflow
+from ergodica.symbolic.fixed_size.balance import net_inflow
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Definition, Expr

@@ -23,8 +23,8 @@ from ergodica.symbolic.errors import ErgodicaError
 from ergodica.symbolic.every_size.derive.search import solution_of
 from ergodica.symbolic.every_size.equations import general_equations
 from ergodica.symbolic.every_size.measures import as_sums
-from ergodica.symbolic.every_size.prove.obligations import NoProof
 from ergodica.symbolic.every_size.prove.prover import (
+    NoProof,
     prove_equation,
     prove_identity,
     prove_statement,

@@ -28,10 +28,9 @@ from ergodica.numeric.floats import right_digits
 from ergodica.symbolic import progress
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, Infinite, run, substituted
-from ergodica.symbolic.algebra.balls import BALLS
+from ergodica.symbolic.algebra.balls import BALLS, precision
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.algebra.number import AnyNumber
-from ergodica.symbolic.algebra.precision import precision
 from ergodica.symbolic.algebra.rationals import from_fraction
 from ergodica.symbolic.deciding.inequalities import SIGNS
 from ergodica.symbolic.errors import InputError, UndefinedError

@@ -28,9 +28,8 @@ from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, Infinite
 from ergodica.symbolic.algebra.circuit import Node
 from ergodica.symbolic.algebra.number import AnyNumber
-from ergodica.symbolic.algebra.quotients import Quotient, QuotientField
+from ergodica.symbolic.algebra.quotients import Quotient, QuotientField, powers_of
 from ergodica.symbolic.algebra.rationals import Rational
-from ergodica.symbolic.algebra.substitution import powers_of
 from ergodica.symbolic.deciding.chains import RegionChain
 from ergodica.symbolic.deciding.inequalities import SIGNS
 from ergodica.symbolic.deciding.integers import slots_of

@@ -21,8 +21,7 @@ from ergodica.symbolic import limits
 from ergodica.symbolic.errors import InputError, Place, unknown
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.names import KEYWORDS
-from ergodica.symbolic.language.nodes import NodeMaker
-from ergodica.symbolic.language.parser import decimal
+from ergodica.symbolic.language.parser import NodeMaker, decimal
 from ergodica.symbolic.language.tree import Expr
 
 _EXPRESSIONS = r"""

@@ -24,10 +24,9 @@ from ergodica.numeric.floats.arrays import Mask
 from ergodica.numeric.floats.right_digits import Outcome
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import EXACT, ExactOutcome, Infinite, run
-from ergodica.symbolic.algebra.balls import BALLS, UNKNOWN
+from ergodica.symbolic.algebra.balls import BALLS, UNKNOWN, precision
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.algebra.number import AnyNumber
-from ergodica.symbolic.algebra.precision import precision
 from ergodica.symbolic.algebra.rationals import Rational
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.language.tree import Expr

@@ -32,7 +32,7 @@ from ergodica.numeric.solvers.linear.occupancy import LEAK, Eliminated, Refined
 from ergodica.numeric.solvers.linear.weights import BITS, Weights
 from ergodica.numeric.solvers.request import LinearMethod
 from ergodica.symbolic.algebra.arithmetic import INF, Infinite
-from ergodica.symbolic.algebra.precision import precision
+from ergodica.symbolic.algebra.balls import precision
 from ergodica.symbolic.markov.queries import Declined
 
 _EVERY_STATE = Bounded(np.float64(1), low=0.0)  # the reward 1, in pairs

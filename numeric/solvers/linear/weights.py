@@ -19,7 +19,7 @@ from ergodica.numeric.chains.bounded import Bounded
 from ergodica.numeric.floats import pairs
 from ergodica.numeric.floats.arrays import Entries, Floats, Indices, Mask, taken
 from ergodica.numeric.solvers.linear import pair_kernels
-from ergodica.symbolic.algebra.precision import precision
+from ergodica.symbolic.algebra.balls import precision
 
 BITS = 160  # of balls that are to lose nothing of a pair
 MARGIN = 1.001  # covers the rounding of an error bound that is itself computed in doubles

@@ -21,7 +21,7 @@ from ergodica.numeric.solvers.time.doubles import DoublesOverTime
 from ergodica.numeric.solvers.time.solver import TimeProblem
 from ergodica.symbolic import limits
 from ergodica.symbolic.algebra.arithmetic import Special
-from ergodica.symbolic.algebra.precision import precision
+from ergodica.symbolic.algebra.balls import precision
 
 Table: TypeAlias = list[list[arb | Special]]  # a row for each time, and a column for each output
 Cell: TypeAlias = tuple[int, int]

@@ -15,8 +15,7 @@ from functools import cached_property
 from typing import TypeAlias
 
 from ergodica.symbolic import limits
-from ergodica.symbolic.algebra.quotients import Quotient
-from ergodica.symbolic.algebra.substitution import key_of, same
+from ergodica.symbolic.algebra.quotients import Quotient, key_of, same
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.every_size.system.layout import Phase
 from ergodica.symbolic.every_size.system.moves import Move

@@ -20,8 +20,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 
-from ergodica.symbolic.algebra.quotients import Quotient
-from ergodica.symbolic.algebra.substitution import same
+from ergodica.symbolic.algebra.quotients import Quotient, same
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.every_size.derive.prototype import LevelRun, PhaseLevel, Prototype
 from ergodica.symbolic.every_size.derive.ratios import by_ratios

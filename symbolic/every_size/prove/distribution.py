@@ -12,8 +12,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from ergodica.symbolic.algebra.quotients import Quotient
-from ergodica.symbolic.algebra.substitution import powers_of, replaced
+from ergodica.symbolic.algebra.quotients import Quotient, powers_of, replaced
 from ergodica.symbolic.every_size.prove.recursion import Recursion
 from ergodica.symbolic.every_size.system.definitions import recursive_names
 from ergodica.symbolic.every_size.system.layout import Phase

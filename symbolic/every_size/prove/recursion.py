@@ -24,8 +24,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple, TypeAlias
 
 from ergodica.symbolic import limits, progress
-from ergodica.symbolic.algebra.quotients import Quotient
-from ergodica.symbolic.algebra.substitution import powers_of, replaced
+from ergodica.symbolic.algebra.quotients import Quotient, powers_of, replaced
 from ergodica.symbolic.every_size.terms.atoms import Poly, RecursiveAtom, Sign
 from ergodica.symbolic.every_size.terms.context import BeyondMethod, Context, cases
 from ergodica.symbolic.every_size.terms.linear import LinearForm, between

@@ -15,8 +15,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import reduce
 
-from ergodica.symbolic.algebra.quotients import Quotient
-from ergodica.symbolic.algebra.substitution import key_of
+from ergodica.symbolic.algebra.quotients import Quotient, key_of
 from ergodica.symbolic.errors import UndefinedError
 from ergodica.symbolic.every_size.terms.algebra import Term, Value
 from ergodica.symbolic.every_size.terms.atoms import IntegerAtom, OpaqueAtom, Sign

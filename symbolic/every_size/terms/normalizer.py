@@ -31,7 +31,7 @@ from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from ergodica.symbolic.algebra import rationals
-from ergodica.symbolic.algebra.substitution import key_of
+from ergodica.symbolic.algebra.quotients import key_of
 from ergodica.symbolic.errors import UndefinedError
 from ergodica.symbolic.every_size.terms.algebra import Env, Term, TermAlgebra, Value
 from ergodica.symbolic.every_size.terms.atoms import ParameterAtom, RecursiveAtom, Sign

@@ -24,8 +24,7 @@ from functools import partial
 
 from flint import fmpq, fmpz
 
-from ergodica.symbolic.algebra.quotients import Quotient
-from ergodica.symbolic.algebra.substitution import key_of
+from ergodica.symbolic.algebra.quotients import Quotient, key_of
 from ergodica.symbolic.every_size.terms import atoms, linear
 from ergodica.symbolic.every_size.terms.algebra import Term, Value
 from ergodica.symbolic.every_size.terms.atoms import Poly, Sign

@@ -1,1 +1,0 @@
-from ergodica.symbolic.algebra.balls import precision as precision  # moved

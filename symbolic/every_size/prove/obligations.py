@@ -1,1 +1,0 @@
-from ergodica.symbolic.every_size.prove.prover import NoProof as NoProof  # moved  # noqa

@@ -1,1 +1,0 @@
-from ergodica.symbolic.language.parser import NodeMaker as NodeMaker  # moved
