@@ -29,4 +29,4 @@ def tikz(model: Model) -> str:
         diagram_formats.tikz(layout(model), ROOM_ALONE),
         r"\end{document}",
     ]
-    return compilable("\n".join(lines))
+    return compilable("\n".join(lines), keep_accents=True)

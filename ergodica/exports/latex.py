@@ -113,4 +113,4 @@ def latex_document(
         _section("Formulas", _on_the_page(found.latex)),
     ]
     parts += [escape(note) + r"\par" for note in found.notes]
-    return compilable(document("\n".join(parts), ",graphicx")), found.notes
+    return compilable(document("\n".join(parts), ",graphicx"), keep_accents=True), found.notes

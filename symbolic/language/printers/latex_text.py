@@ -29,6 +29,7 @@ _ESCAPES = {
 }
 # Beyond ASCII: what the default fonts have, the signs of mathematics, and the combining accents.
 _IN_THE_FONTS = frozenset("ßæÆœŒøØłŁı–—‘’“”…§°±×·£€©\xa0")
+_ACCENTED_LETTERS = "À-ÏÑ-ÖØ-Ýß-ïñ-öø-ýÿČčĆćŃńŐőŘřŚśŠšŞşŰűŹ-ž"
 _SIGNS = {"→": "to", "∞": "infty", "≈": "approx", "≠": "ne", "∑": "sum", "∏": "prod", "∈": "in"}
 _ACCENTS = dict(
     zip(
@@ -44,9 +45,13 @@ def escape(text: str) -> str:
     return "".join(_ESCAPES.get(c, c) for c in text)
 
 
-def compilable(source: str) -> str:
-    """`source` with a command, or else the code point, for each character that pdflatex lacks."""
-    return re.sub(r"[^\n -~]", lambda found: _replacement(found[0]), source)
+def compilable(source: str, keep_accents: bool = False) -> str:
+    """`source` with a command, or else the code point, for each character that pdflatex lacks.
+
+    With `keep_accents`, the accented letters that it has stay as they are, for a user to edit.
+    """
+    kept = _ACCENTED_LETTERS if keep_accents else ""
+    return re.sub(rf"[^\n -~{kept}]", lambda found: _replacement(found[0]), source)
 
 
 def _replacement(character: str) -> str:
