@@ -63,6 +63,7 @@ class Grid:
 
     `per_size` is how many points share their sizes in the whole job. The route depends on that
     and not on the points at hand, so the results do not depend on how a job is divided.
+    `compared` has those of `measures` that are only compared, and never shown.
     """
 
     model: Model
@@ -70,6 +71,7 @@ class Grid:
     names: Sequence[str]
     per_size: int = 1
     batch_from: int = choice.BATCH_FROM
+    compared: Sequence[Expr] = ()
     _compiled: dict[Hashable, CompiledMeasures] = field(default_factory=dict, repr=False)
 
     def __getstate__(self) -> dict[str, object]:
@@ -108,7 +110,7 @@ class Grid:
         if "batch" in routes and not any(isinstance(x, tuple) for x in points[0].values()):
             from ergodica.numeric.solvers.in_arrays import batch
 
-            table.values[:] = batch.evaluate(self.model, self.measures, points)
+            table.values[:] = batch.evaluate(self.model, self.measures, points, self.compared)
         left = np.flatnonzero(np.isnan(table.values).any(axis=1)).tolist()
         inputs = [name for name in self.names if name != self.clock]
         alone = self._grouped([points[k] for k in left], inputs, self._by_solving)

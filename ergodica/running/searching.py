@@ -161,7 +161,8 @@ def search_among(job: Job, points: Sequence[NamedPoint], workers: Workers) -> li
     if job.variables:
         searched = workers.map(job, points, len(points), "searching sizes")
         return [end for ends in searched for end in ends]
-    grid = Grid(job.model, job.problem.measures, list(points[0]))
+    slacks = [c.slack for c in job.problem.constraints if c.slack != job.problem.objective]
+    grid = Grid(job.model, job.problem.measures, list(points[0]), compared=slacks)
     size = grid.chunk(points[-1])
     chunks = [points[k : k + size] for k in range(0, len(points), size)]
     parts = workers.map(grid.with_digits, chunks, len(chunks), "searching sizes")

@@ -9,7 +9,7 @@ Only means are answered. Everything else is NaN, which tells the caller to solve
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -27,18 +27,28 @@ from ergodica.symbolic.markov.queries import Declined
 from ergodica.symbolic.model.model import Model
 
 _ROUNDINGS = 4  # that each state adds to a probability, in its removal, its weight and the sums
+_COMPARED = 1e-9  # the relative error that `comparison` allows for in a double
 _BAND_ENTRIES = 40_000_000  # of all the chains together: 320 MB
 
 
 def evaluate(
-    model: Model, measures: Sequence[Expr], points: Sequence[Mapping[str, Entries]]
+    model: Model,
+    measures: Sequence[Expr],
+    points: Sequence[Mapping[str, Entries]],
+    compared: Collection[Expr] = (),
 ) -> Floats:
-    """A row for each point, with NaN wherever the point needs a solve of its own."""
+    """A row for each point, with NaN wherever the point needs a solve of its own.
+
+    The measures in `compared` are never shown, so they may have a larger error.
+    """
     try:
         chains = ArrayChains(model, points)
         with np.errstate(all="ignore"):
             reader = ArrayMeasures(chains, chains.evaluator, BatchLongRun(chains).answer)
-            columns = [DOUBLES.bounded(reader.value(x)).within(TOLERANCE) for x in measures]
+            columns = [
+                DOUBLES.bounded(reader.value(x)).within(_COMPARED if x in compared else TOLERANCE)
+                for x in measures
+            ]
     except (Declined, RecursionError):
         return np.full((len(points), len(measures)), np.nan)
     table = np.array([np.broadcast_to(column, len(points)) for column in columns]).T
