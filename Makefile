@@ -59,7 +59,7 @@ $(LOWEST)/.installed: pyproject.toml .ci/lowest.py
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(LOWEST)/bin/python .ci/lowest.py >$(LOWEST)/pins.txt
 	$(LOWEST)/bin/pip install -q -r $(LOWEST)/pins.txt wheel
-	$(LOWEST)/bin/pip install -q -r $(LOWEST)/pins.txt --no-build-isolation -e '.[dev]'
+	$(LOWEST)/bin/pip install -q -r $(LOWEST)/pins.txt --no-build-isolation -e '.[test]'
 	cat $(LOWEST)/pins.txt
 	touch $@
 
