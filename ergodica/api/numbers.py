@@ -84,7 +84,9 @@ class Accuracy:
         """A note where the number given is not all that it seems."""
         if isinstance(value, right_digits.NearZero):
             size = right_digits.digits_text(right_digits.to_mpf(value.bound), _BOUND_DIGITS)
-            bound = right_digits.digits_text(mpmath.mpf(str(rounded_up(size, 2))), 2)
+            bound = right_digits.digits_text(
+                mpmath.mpf(str(rounded_up(size, 2)), dps=_BOUND_DIGITS), 2
+            )
             return f"{label} is given as 0: it is below {bound} in size, but not proved to be 0."
         if self.exact or self.digits or isinstance(value, (*SPECIAL, float)) or value.is_zero():
             return None

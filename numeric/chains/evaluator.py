@@ -159,9 +159,8 @@ class ArrayEvaluator:
         if not isinstance(index, Ratio):
             return UNKNOWN
         at = index.doubles()
-        at = np.where((at % 1 == 0) & (at >= 1) & (at <= len(self._bodies[name])), at, 0).astype(
-            int
-        )
+        valid = (at % 1 == 0) & (at >= 1) & (at <= len(self._bodies[name]))
+        at = np.where(valid, at, 0).astype(int)
         used = np.flatnonzero(np.bincount(at.ravel())[1:]) + 1
         asked = {k: self._entry(name, k, frame) for k in used.tolist()}
 
