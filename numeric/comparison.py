@@ -37,7 +37,6 @@ from ergodica.symbolic.model.model import Model
 # A float, or an mpmath number where doubles cannot hold the value. mpmath has no types.
 Number: TypeAlias = Any
 
-_TRUSTED_DIGITS = 9  # that a double must have in order to be compared
 _CLEAR = 1e-7  # a wider relative gap is real, being 100 times the error of a trusted double
 _PRECISIONS = (128, 1024, 8192, 65536)  # steep, since each takes a solve of its own
 _BITS_BEFORE_FRACTIONS = 1024  # most gaps show by then; an exact tie never does
@@ -200,7 +199,7 @@ def sign(first: Quantity, second: Quantity | None = None) -> int | None:
 
 def trusted(table: GridValues) -> Floats:
     """A grid's doubles, with NaN for those that have too few digits to be compared."""
-    return np.where(table.digits >= _TRUSTED_DIGITS, table.values, np.nan)
+    return np.where(table.digits >= right_digits.TRUSTED_DIGITS, table.values, np.nan)
 
 
 def in_range(value: Number) -> bool:

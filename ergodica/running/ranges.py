@@ -185,5 +185,5 @@ def read_over(
 def assumptions_on(model: Model, names: Iterable[str]) -> list[Expr]:
     """The parts of the model's assumptions that may fail as these sizes and parameters vary."""
     varied = {model.spelt(name)[0] for name in names}
-    parts = (part for assumption in model.assume for part in tree.conjuncts(assumption))
+    parts = tree.conjuncts_of(model.assume)
     return [part for part in parts if model.depends_on(part) & varied]

@@ -32,6 +32,7 @@ from ergodica.symbolic.errors import InputError, UndefinedError
 
 DOUBLE_DIGITS = 17  # enough to tell any two doubles apart
 SHOWN_DIGITS = 12  # of a double, by `solve`
+TRUSTED_DIGITS = 9  # that a double must have in order to be compared
 UNDERFLOWING = 1e-280  # below it, methods in doubles lose digits to underflow
 ROUGHEST = 0.05  # the relative error past which not even the first digit is known
 _NEGLIGIBLE = 1e-6  # a value with no known digit that is surely larger must not be given as 0

@@ -48,7 +48,7 @@ class Constraint:
 
 def constraints_of(conditions: Sequence[Expr]) -> list[Constraint]:
     """One constraint for each part of each conjunction."""
-    return [_constraint(part) for condition in conditions for part in tree.conjuncts(condition)]
+    return [_constraint(part) for part in tree.conjuncts_of(conditions)]
 
 
 def _constraint(condition: Expr) -> Constraint:

@@ -40,8 +40,8 @@ def solved(
 
     The solutions hold for every size, unless only the model's present sizes matter.
     """
-    own = [part for condition in model.assume for part in tree.conjuncts(condition)]
-    others = [part for condition in conditions for part in tree.conjuncts(condition)]
+    own = tree.conjuncts_of(model.assume)
+    others = tree.conjuncts_of(conditions)
     for equation in filter(tree.is_equation, [*own, *others]):
         signed = sampling.signed_parameters(model, others)
         solution = _as_stated(model, equation) or _isolated(model, equation, signed, at_these_sizes)

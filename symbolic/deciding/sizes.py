@@ -56,7 +56,7 @@ class AllowedSizes:
         self._tried: dict[Hashable, tuple[Z3Term, _Answers]] = {}
         self._solver = z3.SimpleSolver(ctx=reader.context)
         self._solver.set(rlimit=_EFFORT, timeout=_MILLISECONDS, ctrl_c=False)
-        parts = [part for c in (*model.assume, *conditions) for part in tree.conjuncts(c)]
+        parts = tree.conjuncts_of([*model.assume, *conditions])
         self._unread = [part for part in parts if not self._read([part], {})]
         self._assume(*self._read(parts, {}))
         defaults = model.values_of(reader.sizes)
@@ -75,7 +75,7 @@ class AllowedSizes:
         self._assume(*(reader.sizes[slot] >= 0 for slot in self.counts))
 
     def _read(self, conditions: Sequence[Expr], names: Bindings) -> Path:
-        parts = [part for condition in conditions for part in tree.conjuncts(condition)]
+        parts = tree.conjuncts_of(conditions)
         read = (self._reader.condition(part, names) for part in parts)
         return tuple(term for term in read if term is not None)
 

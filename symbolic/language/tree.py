@@ -222,6 +222,11 @@ def conjuncts(condition: Expr) -> list[Expr]:
     return [condition]
 
 
+def conjuncts_of(conditions: Iterable[Expr]) -> list[Expr]:
+    """The parts of all of `conditions`, in order."""
+    return [part for condition in conditions for part in conjuncts(condition)]
+
+
 def free_names(expr: Expr) -> set[str]:
     """Every name, list and function used, but not the indices of sums and products."""
     operator = OPERATORS[expr.op]

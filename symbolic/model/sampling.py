@@ -39,7 +39,7 @@ def _all_true(evaluator: Evaluator, conditions: Iterable[Expr]) -> bool:
 
 def _premises(model: Model, conditions: Iterable[Expr]) -> list[Expr]:
     """The model's assumptions and `conditions`, split into single comparisons where they can be."""
-    return [part for whole in (*model.assume, *conditions) for part in tree.conjuncts(whole)]
+    return tree.conjuncts_of([*model.assume, *conditions])
 
 
 def _inequalities(model: Model, conditions: Iterable[Expr]) -> Iterator[tuple[Expr, str, Expr]]:

@@ -30,8 +30,7 @@ from ergodica.symbolic.deciding.sizes import Sizes, entries_of
 from ergodica.symbolic.deciding.unknowns import NotDecided
 from ergodica.symbolic.errors import InputError, LimitError, OutOfTime, unknown
 from ergodica.symbolic.every_size.system.samples import random_functions
-from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.tree import Expr
+from ergodica.symbolic.language.tree import Expr, conjuncts_of
 from ergodica.symbolic.markov.chain import Chain
 from ergodica.symbolic.model import checked, sampling
 from ergodica.symbolic.model.indices import Indices
@@ -50,10 +49,6 @@ _COARSE = 211  # the denominator of the factors by which those differ from the m
 
 def assumptions_of(claim: Claim) -> Sequence[Expr]:
     return checked.expressions(claim.fields.get("assume"), claim.at("assume"))
-
-
-def conjuncts_of(conditions: Iterable[Expr]) -> list[Expr]:
-    return [part for condition in conditions for part in tree.conjuncts(condition)]
 
 
 class Premises:

@@ -14,7 +14,7 @@ from functools import cached_property
 from typing import TypeAlias, TypeVar
 
 from ergodica.audit import deadline
-from ergodica.audit.evidence.premises import Premises, conjuncts_of
+from ergodica.audit.evidence.premises import Premises
 from ergodica.audit.verdicts import Derived
 from ergodica.files.claims import Claim
 from ergodica.symbolic.deciding.integers import slots_of
@@ -34,7 +34,7 @@ from ergodica.symbolic.every_size.system.solution import Case, GeneralSolution
 from ergodica.symbolic.every_size.system.system import System, all_levels, one_level
 from ergodica.symbolic.every_size.terms.context import BeyondMethod, Point, Split
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.tree import Expr, is_probability
+from ergodica.symbolic.language.tree import Expr, conjuncts_of, is_probability
 from ergodica.symbolic.markov.chain import State
 from ergodica.symbolic.model.evaluate import Evaluator
 from ergodica.symbolic.model.indices import Indices

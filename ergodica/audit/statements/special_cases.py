@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from flint import fmpq
 
-from ergodica.audit.evidence.premises import assumptions_of, conjuncts_of
+from ergodica.audit.evidence.premises import assumptions_of
 from ergodica.audit.evidence.trials import IndexValues, RegionTrial, Sides, Trial, guards_and_rates
 from ergodica.audit.statements.formula_criterion import Subject
 from ergodica.audit.statements.reading import has_two_sides
@@ -36,7 +36,7 @@ from ergodica.symbolic.deciding.integers import slots_of
 from ergodica.symbolic.deciding.unknowns import NotDecided, Poly, used_in
 from ergodica.symbolic.errors import InputError, LimitError, SymbolError, unknown
 from ergodica.symbolic.fixed_size.shared_parts import symbol_tree
-from ergodica.symbolic.language.tree import Expr
+from ergodica.symbolic.language.tree import Expr, conjuncts_of
 from ergodica.symbolic.markov.chain import Chain
 from ergodica.symbolic.markov.long_run import LongRun
 from ergodica.symbolic.markov.measures import Measures

@@ -20,14 +20,14 @@ from ergodica.numeric.chains.array_chains import ArrayChains, Edges
 from ergodica.numeric.chains.bounded import Bounded
 from ergodica.numeric.chains.measures import ArrayMeasures, ArrayQuery
 from ergodica.numeric.floats.arrays import Entries, Floats, Indices
-from ergodica.numeric.floats.right_digits import UNDERFLOWING
+from ergodica.numeric.floats.right_digits import TRUSTED_DIGITS, UNDERFLOWING
 from ergodica.numeric.floats.rounding import DOUBLE, TOLERANCE
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.queries import Declined
 from ergodica.symbolic.model.model import Model
 
 _ROUNDINGS = 4  # that each state adds to a probability, in its removal, its weight and the sums
-_COMPARED = 1e-9  # the relative error that `comparison` allows for in a double
+_COMPARED = 10.0**-TRUSTED_DIGITS  # the relative error of a value that is only compared
 _BAND_ENTRIES = 40_000_000  # of all the chains together: 320 MB
 
 

@@ -48,10 +48,6 @@ def too_many_phases(count: int) -> Exception:
     return limits.exceeded("phases", f"there are {count} phases", remedy=remedy)
 
 
-def _conjuncts(assumptions: Iterable[Expr]) -> list[Expr]:
-    return [part for assumption in assumptions for part in tree.conjuncts(assumption)]
-
-
 class StateLayout:
     """The symbols are the state variables in `levels`, and the sizes that are not set or `fixed`.
 
@@ -141,12 +137,14 @@ class StateLayout:
 
     def facts(self, assumptions: Iterable[Expr]) -> tuple[Expr, ...]:
         """The parts of `assumptions` that compare parameters."""
-        return tuple(p for p in _conjuncts(assumptions) if p.op == "cmp" and self.on_parameters(p))
+        return tuple(
+            p for p in tree.conjuncts_of(assumptions) if p.op == "cmp" and self.on_parameters(p)
+        )
 
     def conditions(self, assumptions: Iterable[Expr], context: Context) -> list[Condition]:
         """The parts of `assumptions` that are linear. Leaving one out asks more of a proof."""
         found = []
-        for part in _conjuncts(assumptions):
+        for part in tree.conjuncts_of(assumptions):
             with suppress(BeyondMethod, UndefinedError):
                 found.append(self.condition_for([part], context))
         return found
