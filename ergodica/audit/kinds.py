@@ -26,10 +26,11 @@ from ergodica.files.claims import Claim
 from ergodica.symbolic.errors import InputError, LimitError
 from ergodica.symbolic.model import checked
 
-_COMMON = ("label", "note", "given")  # keys that any claim may have
+_COMMON = ("label", "note", "given", "doubt")  # keys that any claim may have
 _RANGE = ("for", "assume", "abstract")
 _FORMULA = (*_RANGE, "latex", "limit", "equals", "match")
 _OPTIMUM = ("over", "subject_to", "method", "at", "table", "columns")
+_FAILING = ("last-digit", "unreproducible", "refuted")  # the verdicts that a `doubt` withholds
 _FAULT_LENGTH = 100  # characters of an unexpected exception that fit in an outcome's sentence
 
 
@@ -90,6 +91,10 @@ def _labelled(claim: Claim, outcome: Outcome) -> Outcome:
     with suppress(InputError):
         outcome = replace(outcome, label=claim.label)
         outcome.kind, outcome.note = kind_of(claim).name, " ".join(claim.text("note").split())
+        doubt = " ".join(claim.text("doubt").split())
+        if doubt and outcome.verdict in _FAILING:
+            detail = f"to compare with the print ({doubt}); in this copy: {outcome.detail}"
+            outcome.verdict, outcome.detail, outcome.doubt = "undecided", detail, doubt
     return outcome
 
 
@@ -111,7 +116,8 @@ def check_claim(claim: Claim, seconds: float) -> Outcome:
 
     try:
         kind = kind_of(claim)
-        claim.text("note")  # a note that is not text is an error in the claim
+        for key in ("note", "doubt"):  # either is an error in the claim unless it is text
+            claim.text(key)
         late = deadline.out_of_time(seconds)
         with provisional.amended_by(remember), deadline.within(seconds, late, claim.label):
             return _labelled(claim, kind.check(claim))

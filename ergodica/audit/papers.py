@@ -3,36 +3,19 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from ergodica.audit import isolation
-from ergodica.audit.verdicts import VERDICTS, Finding, JsonObject, Outcome, Verdict
+from ergodica.audit import isolation, terminal
+from ergodica.audit.errata import Erratum, errata_of
+from ergodica.audit.verdicts import VERDICTS, JsonObject, Outcome, Verdict
 from ergodica.files.claims import Paper, read_paper
 from ergodica.files.text import PathLike
 from ergodica.running.workers import Workers
 from ergodica.symbolic.errors import Place, unknown
 
 TIMEOUT = 120  # seconds for each claim, unless the user says otherwise
-_SHOWN = 3  # findings of one claim in the terminal, so that a wrong table does not fill it
-
-
-def _gravity(finding: Finding) -> tuple[int, float]:
-    """Sorts the worst verdict first. Refutations keep their order; other findings go by size."""
-    return -VERDICTS.index(finding.verdict), 0 if finding.verdict == "refuted" else -finding.gap
-
-
-def _lines_under(outcome: Outcome, whole: bool) -> Iterator[str]:
-    """What the terminal shows under a claim's verdict."""
-    findings = sorted(outcome.findings, key=_gravity)
-    yield from map(str, findings if whole else findings[:_SHOWN])
-    if not whole and len(findings) > _SHOWN:
-        yield f"and {len(findings) - _SHOWN} more; --all lists them"
-    for k, line in enumerate(outcome.derived):
-        yield f"where {line}" if k and not line.range else f"derived: {line}"
-    if outcome.note:
-        yield f"Note: {outcome.note}"
 
 
 @dataclass
@@ -56,32 +39,23 @@ class PaperAudit:
         counts = Counter(outcome.verdict for outcome in self.claims)
         return {verdict: counts[verdict] for verdict in VERDICTS if counts[verdict]}
 
+    @property
+    def errors(self) -> list[Erratum]:
+        """One for each distinct cause of the refutations, the gravest first."""
+        return errata_of(self.claims)
+
     def to_json(self) -> JsonObject:
         return {
             "name": self.name,
             "title": self.paper.title,
             "note": self.paper.note,
             "summary": self.counts,
+            "errors": [error.to_json() for error in self.errors],
             "claims": [outcome.to_json() for outcome in self.claims],
         }
 
     def __repr__(self) -> str:
-        tally = ", ".join(f"{count} {verdict}" for verdict, count in self.counts.items())
-        lines = [f"{self.name}: {self.paper.title}", f"  {tally or 'no claims'}"]
-        if self.paper.note:
-            lines.append(f"  Note: {self.paper.note}")
-        for outcome in self.claims:
-            # How LaTeX was read is shown even if the claim holds, for the user to compare.
-            notable = self.whole or not outcome.holds or "; read as" in outcome.detail
-            if notable and outcome.kind != "unchecked":
-                lines.append(f"  {outcome.label}: {outcome.verdict}. {outcome.detail}")
-                lines += [f"      {line}" for line in _lines_under(outcome, self.whole)]
-        unchecked = [outcome for outcome in self.claims if outcome.kind == "unchecked"]
-        if self.whole:
-            lines += [f"  {outcome.label}: {outcome.detail}" for outcome in unchecked]
-        elif unchecked:
-            lines.append(f"  Not checked (--all says why): {'; '.join(o.label for o in unchecked)}")
-        return "\n".join(lines)
+        return terminal.text(self)
 
 
 # The position of a paper among those being audited, and the positions of some of its claims.

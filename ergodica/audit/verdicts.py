@@ -14,6 +14,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias, get_args
 
+from ergodica.audit.slips import Correction, Slip
 from ergodica.symbolic.errors import ErgodicaError
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import ONE, Expr
@@ -137,6 +138,12 @@ class Outcome:
     derived: list[Derived] = field(default_factory=list)
     table: Marked | None = None
     more: JsonObject = field(default_factory=dict)  # further keys of the JSON
+    slips: list[Slip] = field(default_factory=list)  # why it is false, or cannot be reproduced
+    corrections: list[Correction] = field(default_factory=list)  # the best first
+    repaired: Derived | None = None  # `printed` and `range`, with every slip in them repaired
+    doubt: str = ""  # set if it fails, but the fault may be that of the user's copy of the paper
+    is_definition: bool = False  # whether it holds only because the model defines it so
+    is_printed: bool = True  # False for a test of the user's own, which the paper does not state
 
     @property
     def holds(self) -> bool:
@@ -148,6 +155,8 @@ class Outcome:
             "note": self.note,
             "read_as": self.printed and to_text(self.printed),
             "derived": [str(line) for line in self.derived],
+            "doubt": self.doubt,
+            "definition": self.is_definition,
             **self.more,
             "error": self.error and self.error.line,
         }

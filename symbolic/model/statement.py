@@ -79,14 +79,14 @@ def rule_cells(rule: Rule) -> RuleCells:
     return RuleCells([rule.name], [when], move[1:], [rule.rate])
 
 
-def _phrase_text(phrase: Phrase) -> str:
+def phrase_text(phrase: Phrase) -> str:
     signs = {_ARROW: " -> "}
     return "".join(to_text(x) if isinstance(x, Expr) else signs.get(x, x) for x in phrase)
 
 
 def rules_text(rules: Sequence[Rule]) -> list[list[str]]:
     """The table of rules in plain text, with its headings."""
-    return [list(RULE_HEADINGS), *(list(map(_phrase_text, rule_cells(rule))) for rule in rules)]
+    return [list(RULE_HEADINGS), *(list(map(phrase_text, rule_cells(rule))) for rule in rules)]
 
 
 def phrase_latex(phrase: Phrase) -> str:
