@@ -1,12 +1,18 @@
-"""The errors of a paper: one for each cause, however many claims it spoils."""
+"""The errors of a paper: one for each cause, however many claims it spoils.
+
+Slips with equal keys are one error. A claim that is false only `through` another belongs to that
+one's errors. Slips that occur in just the same claims are told as one error, as a reader would tell
+them. A claim with a slip of its own and another that it shares is in two errors.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 
+from ergodica.audit.labels import listed
 from ergodica.audit.slips import Slip
-from ergodica.audit.verdicts import JsonObject, Outcome
+from ergodica.audit.verdicts import JsonObject, Outcome, Verdict
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model.statement import Phrase, phrase_text
 
@@ -37,7 +43,7 @@ class Erratum:
     @property
     def summary(self) -> str:
         """All of it in one line."""
-        spoils = f"; spoils {'; '.join(self.spoils)}" if self.spoils else ""
+        spoils = f"; spoils {listed(self.spoils)}" if self.spoils else ""
         return f"{phrase_text(self.place)}: {phrase_text(self.says)}{spoils}"
 
     def to_json(self) -> JsonObject:
@@ -45,13 +51,94 @@ class Erratum:
         return {"claims": self.claims, "summary": self.summary, "repair": repair}
 
 
+@dataclass
+class _Cause:
+    """The slips of one error, each with the claim in which it shows, and what follows from it."""
+
+    slips: list[tuple[Outcome, Slip]] = field(default_factory=list)
+    followers: list[tuple[Outcome, Slip]] = field(default_factory=list)
+
+    @property
+    def labels(self) -> list[str]:
+        return _labels([*self.slips, *self.followers])
+
+    @property
+    def weight(self) -> int:
+        """Each claim counts once. A follower counts no more than its cause."""
+        gravest = max(slip.gravity for _, slip in self.slips)
+        each = {id(o): min(slip.gravity, gravest) for o, slip in [*self.followers, *self.slips]}
+        return sum(each.values())
+
+    def erratum(self) -> Erratum:
+        # Of slips with one key, that in shorthand is told, as it is printed only once.
+        told: dict[object, Slip] = {}
+        for _, slip in sorted(self.slips, key=lambda pair: not pair[1].within):
+            told.setdefault(slip.key or id(slip), slip)
+        printed = _labels(pair for pair in self.slips if not pair[1].within)
+        names = dict.fromkeys(slip.within for _, slip in self.slips if slip.within)
+        places = [f"The shorthand {' and '.join(names)}"] if names else []
+        places += [listed(printed)] if printed else []
+        repairs = [slip.repair for slip in told.values()]
+        return Erratum(
+            [" and ".join(places)],
+            _in_turn(slip.says for slip in told.values()),
+            _in_turn(repairs) if all(repairs) else (),
+            printed,
+            [label for label in self.labels if label not in printed],
+            next((slip.shown for slip in told.values() if slip.shown), None),
+        )
+
+
+def _labels(pairs: Iterable[tuple[Outcome, Slip]]) -> list[str]:
+    return list(dict.fromkeys(outcome.label for outcome, _ in pairs))
+
+
+def _in_turn(phrases: Iterable[Phrase]) -> Phrase:
+    distinct = dict.fromkeys(map(tuple, phrases))
+    return [part for phrase in distinct for part in (", and ", *phrase)][1:]
+
+
+def _causes(outcomes: Sequence[Outcome], verdict: Verdict) -> list[_Cause]:
+    chosen = [outcome for outcome in outcomes if outcome.verdict == verdict]
+    pairs = [(o, slip) for o in chosen for slip in o.slips or [Slip([o.detail])]]
+    by_key: dict[object, _Cause] = {}
+
+    def settle(outcome: Outcome, slip: Slip) -> None:
+        by_key.setdefault(slip.key or id(slip), _Cause()).slips.append((outcome, slip))
+
+    for outcome, slip in pairs:
+        if not slip.through:
+            settle(outcome, slip)
+    waiting = [pair for pair in pairs if pair[1].through]
+    while waiting:
+        # One whose source is itself waiting comes later. If all are so, they lead in a circle.
+        sources = {outcome.label for outcome, _ in waiting}
+        outcome, slip = next((p for p in waiting if p[1].through not in sources), waiting[0])
+        waiting = [pair for pair in waiting if pair[1] is not slip or pair[0] is not outcome]
+        causes = [cause for cause in by_key.values() if slip.through in cause.labels]
+        for cause in causes:
+            cause.followers.append((outcome, slip))
+        if not causes:  # its source was not chosen, or has another verdict
+            settle(outcome, slip)
+    return _merged(by_key.values())
+
+
+def _merged(causes: Iterable[_Cause]) -> list[_Cause]:
+    """Causes that lie in the same place and touch the same claims become one."""
+    merged: dict[object, _Cause] = {}
+    for cause in causes:
+        places = frozenset((slip.within, id(outcome)) for outcome, slip in cause.slips)
+        whole = merged.setdefault(places, _Cause())
+        whole.slips += cause.slips
+        whole.followers += cause.followers
+    return sorted(merged.values(), key=lambda cause: -cause.weight)
+
+
 def errata_of(outcomes: Sequence[Outcome]) -> list[Erratum]:
-    """The gravest first. Each refuted claim is in at least one."""
-    groups: dict[object, tuple[Slip, list[str]]] = {}
-    for outcome in outcomes:
-        if outcome.verdict == "refuted":
-            for k, slip in enumerate(outcome.slips or [Slip([outcome.detail])]):
-                key = slip.key or (outcome.label, k)
-                groups.setdefault(key, (slip, []))[1].append(outcome.label)
-    ordered = sorted(groups.values(), key=lambda group: -group[0].gravity * len(group[1]))
-    return [Erratum(["; ".join(own)], slip.says, slip.repair, own) for slip, own in ordered]
+    """The errors behind the refuted claims, the gravest first. Each such claim is in one."""
+    return [cause.erratum() for cause in _causes(outcomes, "refuted")]
+
+
+def unreproduced(outcomes: Sequence[Outcome]) -> list[Erratum]:
+    """The same for the claims that cannot be reproduced, which are not known to be false."""
+    return [cause.erratum() for cause in _causes(outcomes, "unreproducible")]
