@@ -104,7 +104,8 @@ class GeneralResults:
 
         return self._once("one level", make)
 
-    def _solution(self) -> GeneralSolution:
+    def solution(self) -> GeneralSolution:
+        """The distribution for every size. Raises `BeyondMethod` if it is not known."""
         return self._once("solution", lambda: solution_of(self._one_level()))
 
     def _all_levels(self) -> System:
@@ -154,7 +155,7 @@ class GeneralResults:
         def prove(given: list[Expr], renamed: dict[str, Expr]) -> list[Point]:
             with suppress(BeyondMethod, Split):
                 return prove_identity(self._one_level(), statement, given, renamed)
-            return prove_statement(self._solution(), statement, given, renamed)
+            return prove_statement(self.solution(), statement, given, renamed)
 
         return self._attempt(indices, self._one_level, prove, needs_positive_rates=True)
 
@@ -190,7 +191,7 @@ class GeneralResults:
         the earliest case of the general solution is taken, as the main case comes first.
         """
         with suppress(ErgodicaError):
-            solution = self._solution()
+            solution = self.solution()
             for case in solution.cases:
                 for sizes, wanted in places:
                     if solution.case_at(sizes) is case:
