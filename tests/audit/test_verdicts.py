@@ -10,7 +10,7 @@ import pytest
 import ergodica as eg
 from ergodica.audit.evidence import proofs
 from ergodica.audit.kinds import check_claim
-from ergodica.audit.statements import formulas, refutations
+from ergodica.audit.statements import formulas, mending
 from ergodica.files.claims import read_paper
 from ergodica.symbolic.every_size import equations as general_equations
 from ergodica.symbolic.every_size.terms.algebra import Term
@@ -392,7 +392,7 @@ def test_factorials_of_real_numbers_and_followers_are_proved(audit):
     [
         (formulas, "trials_for", "L >= 0", "undecided"),
         (proofs, "prove_identity", "P[1] == rho*P[0]", "confirmed"),
-        (refutations, "repairs_of", "P[1] == P[0]", "refuted"),
+        (mending, "repairs_of", "P[1] == P[0]", "refuted"),
     ],
 )
 def test_a_fault_of_ours_keeps_what_was_known(paper, monkeypatch, module, name, formula, verdict):

@@ -7,7 +7,8 @@ findings of the counterexample if there is one.
     formula_criterion    when an instance of a formula holds, fails or is in doubt
     generator_entries    the variant whose left side is an entry of the generator
     special_cases        the variant that takes a limit, or compares with another model
-    refutations          what is said of a false formula, and which edits make it true
+    refutations          what is said of a false formula
+    mending              which edits make it true
 
     equations          a balance equation, compared with the derived one term by term
     systems            a set of such equations, as a whole
