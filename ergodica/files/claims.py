@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Hashable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ergodica.files.models import load, locate
+from ergodica.files.printed_tables import Namer, PrintedTable, parse_table, read_table
 from ergodica.files.text import PathLike, TomlTable, read_toml
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.model import checked
@@ -36,6 +38,17 @@ class Claim:
     @property
     def is_formula(self) -> bool:
         return "formula" in self.fields or "latex" in self.fields
+
+    def table_file(self, key: str) -> Path | None:
+        """The file that `key` names. None if it holds the table itself: text with line breaks."""
+        text = self.text(key)
+        return None if "\n" in text else self.folder / text.replace("\\", "/")
+
+    def table(self, key: str, name: Namer) -> PrintedTable:
+        """The table under `key`, with its headings as `name` spells them."""
+        if path := self.table_file(key):
+            return read_table(path, name)
+        return parse_table(unicodedata.normalize("NFC", self.text(key)), str(self.at(key)), name)
 
     def given_model(self) -> Model:
         """The model with the claim's `given` values."""

@@ -32,9 +32,9 @@ _MOST_ACROSS, _MOST_DOWN = 200, 40
 
 @dataclass(frozen=True)
 class PrintedTable:
-    """Each row is its line in the file and a cell for each heading."""
+    """Each row is its line in the table's text and a cell for each heading."""
 
-    file: str
+    file: str  # for a table inside a claims file, its claim and key too
     header: list[str]
     rows: list[tuple[int, list[str]]]
     notes: tuple[str, ...] = ()  # on the columns that were passed over
@@ -77,13 +77,18 @@ def _fitted(cells: list[str], header: list[str], name: Namer, separator: str) ->
 
 
 def read_table(path: Path, name: Namer) -> PrintedTable:
-    readings = _readings(table_text(path), name)
+    return parse_table(table_text(path), str(path), name)
+
+
+def parse_table(text: str, source: str, name: Namer) -> PrintedTable:
+    """Errors name the `source`, which is a file or a key in one, and count the lines of `text`."""
+    readings = _readings(text, name)
     _, separator, rows = max(readings, key=lambda r: (r[0], len(r[2]) > 1), default=(0, "", []))
     if len(rows) < 2:
-        raise InputError("a table needs a header and at least one row; add them", Place(str(path)))
+        raise InputError("a table needs a header and at least one row; add them", Place(source))
     top, header = rows[0].line, trimmed(rows[0].cells)
     used = [k for k, heading in enumerate(header) if heading]
-    table = PrintedTable(str(path), [name(header[k]) or header[k] for k in used], [])
+    table = PrintedTable(source, [name(header[k]) or header[k] for k in used], [])
     body = [(line, cells) for line, cells in rows[1:] if trimmed(cells) != header]
     decimals = Decimals((cell for _, cells in body for cell in cells), separator)
     for line, cells in body:
@@ -91,7 +96,7 @@ def read_table(path: Path, name: Namer) -> PrintedTable:
         if fitted is None or any(cell for k, cell in enumerate(fitted) if not header[k]):
             remedy = "give each column a heading and each row a cell for it"
             message = f"this row does not match the header in line {top}; {remedy}"
-            raise InputError(message, Place(str(path), f"line {line}"))
+            raise InputError(message, Place(source, f"line {line}"))
         under = zip(used, table.header, strict=True)
         values = [decimals.with_point(fitted[k], table.place(line, h)) for k, h in under]
         table.rows.append((line, values))
