@@ -22,7 +22,7 @@ from ergodica.files.cells.contents import is_missing, refuse_missing
 from ergodica.files.cells.rows import heads_remarks
 from ergodica.files.claims import Claim
 from ergodica.files.notices import warn
-from ergodica.files.printed_tables import PrintedTable, read_table
+from ergodica.files.printed_tables import PrintedTable
 from ergodica.numeric.solvers.request import Request
 from ergodica.numeric.solvers.solving import solve
 from ergodica.running.inputs import strings
@@ -124,9 +124,7 @@ def _without_words(model: Model, table: PrintedTable) -> PrintedTable:
 
 def table_of(claim: Claim, key: str = "table") -> PrintedTable:
     """The claim's table, with only its `columns` if it names some, or else without its remarks."""
-    table = read_table(
-        claim.folder / claim.text(key).replace("\\", "/"), cache(partial(_heading, claim.model))
-    )
+    table = claim.table(key, cache(partial(_heading, claim.model)))
     keep = strings(claim.fields.get("columns", []), claim.at("columns"))
     keep = [_heading(claim.model, heading) or heading for heading in keep]
     for heading in keep:
