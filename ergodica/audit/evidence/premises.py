@@ -121,6 +121,7 @@ class TrialsAtSizes:
         self.problem: InputError | None = None
         self.too_large: LimitError | None = None
         self.trials: list[Trial] = []
+        self._simple: dict[frozenset[tuple[str, Fraction]], Trial | None] = {}
         try:
             with limits.limits(states=self.most_states):
                 self.trials = self._make()
@@ -183,6 +184,25 @@ class TrialsAtSizes:
         model = self._model.set({name: point[name] for name in self._model.free})
         functions = {name: partial(function, name) for name in self.premises.abstract}
         return self._trial(model, origin, functions)
+
+    def simple_at(self, point: Mapping[str, Fraction]) -> Trial | None:
+        """As `at`, for a point that many claims try, and that may be special by accident.
+
+        If it has no value of an `abstract` function, the model's own definitions are used.
+        """
+        key = frozenset(point.items())
+        if key not in self._simple:
+            if point.keys() <= set(self.premises.model.free):
+                model = self._model.set({name: point[name] for name in self._model.free})
+                trial = self._trial(model, "chosen", {})
+            else:
+                trial = self.at(point, "chosen")
+            if trial is not None and not self._model.free and not self.premises.functions:
+                trial.peers = []
+            elif trial is not None:
+                trial.peers = [other for other in self.trials if other.origin == "random"] or None
+            self._simple[key] = trial
+        return self._simple[key]
 
 
 class Trials:
