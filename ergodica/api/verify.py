@@ -6,7 +6,10 @@ from collections.abc import Collection
 
 from ergodica.api.arguments import Texts
 from ergodica.api.result import JsonObject, Keyed
+from ergodica.audit.corrected import CorrectedFile, write_corrected
 from ergodica.audit.papers import TIMEOUT, PaperAudit, audit_papers
+from ergodica.files.claims import read_paper
+from ergodica.files.claims_copy import check_destination
 from ergodica.files.models import bundled
 from ergodica.files.text import PathLike
 from ergodica.running.inputs import flat
@@ -15,6 +18,8 @@ from ergodica.symbolic.errors import InputError, Place
 
 class Audit(Keyed[PaperAudit]):
     """The audit of each paper, by name; `papers` lists them in order."""
+
+    corrected: CorrectedFile | None = None  # what was written, if the claims were corrected
 
     def __init__(self, papers: list[PaperAudit], strict: bool) -> None:
         super().__init__({paper.name: paper for paper in papers})
@@ -32,10 +37,14 @@ class Audit(Keyed[PaperAudit]):
         return 1 if self._strict and self.refuted else 0
 
     def to_json(self) -> JsonObject:
-        return {"papers": [paper.to_json() for paper in self.papers]}
+        written = {"corrected": self.corrected.to_json()} if self.corrected else {}
+        return {"papers": [paper.to_json() for paper in self.papers], **written}
 
     def body(self) -> str:
         return "\n\n".join(map(str, self.papers))
+
+    def __repr__(self) -> str:
+        return super().__repr__() + (f"\n{self.corrected}" if self.corrected else "")
 
     def _repr_html_(self) -> str:
         from ergodica.reports import writing
@@ -47,6 +56,7 @@ def verify(
     *papers: PathLike | Collection[PathLike],
     strict: bool = False,
     report: PathLike | None = None,
+    corrected: PathLike | None = None,
     claim: Texts | None = None,
     all: bool = False,
     timeout: float = TIMEOUT,
@@ -57,6 +67,7 @@ def verify(
 
     `claim` picks claims by label. `report` names a .md, .tex or .html file to write. `timeout` is
     in seconds for each claim, and `all` makes the text list every claim and finding.
+    `corrected` names a claims file to write, with the errors of one paper mended.
     """
     if not timeout > 0:
         raise InputError("give a positive number of seconds", Place(key="--timeout"))
@@ -65,7 +76,14 @@ def verify(
 
         writing.kind_of(report)
     sources, labels = flat(papers) or list(bundled()), flat([claim or []])
+    if corrected is not None:
+        if len(sources) != 1:
+            raise InputError("it writes one paper's claims; name one", Place(key="--corrected"))
+        check_destination(corrected, read_paper(sources[0]), report)
     audits = audit_papers(sources, labels, timeout, jobs, scheduler, whole=all or bool(labels))
     if report is not None:
         writing.write(audits, report)
-    return Audit(audits, strict)
+    result = Audit(audits, strict)
+    if corrected is not None:
+        result.corrected = write_corrected(audits[0], corrected, timeout)
+    return result

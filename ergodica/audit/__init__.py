@@ -19,6 +19,8 @@ The way of one claim, say `formula = "P[n] == rho^n*P[0]"` with `for = "0 <= n <
    time runs out or the process dies.
 6. The outcomes of a paper come back together as a `papers.PaperAudit`. `errata` groups the
    `slips` of its false claims by cause, `labels` names them briefly, and `terminal` writes it all.
+7. If asked, `corrected` makes the `corrections` of the false claims in `revisions` of the file,
+   checks them, and writes the result.
 
 The claims are of two families. Neither imports the other; both write numbers by `number_texts`.
 

@@ -262,6 +262,9 @@ def verify(
     report: Annotated[
         str | None, option("--report", "FILE", "Write a report: .md, .tex or .html.")
     ] = None,
+    corrected: Annotated[
+        str | None, option("--corrected", "FILE", "Write the claims with their errors mended.")
+    ] = None,
     claim: Annotated[
         list[str] | None, option("--claim", "LABEL", "Check only this claim. Repeatable.")
     ] = None,

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from ergodica.api.result import Result
 
 # These options stay as the system gave them, or their files could not be opened.
-_PATHS = ("model", "name", "like", "papers", "out", "plot", "report")
+_PATHS = ("model", "name", "like", "papers", "out", "plot", "report", "corrected")
 
 
 def _pairs(items: Sequence[str] | None, option: str) -> dict[str, str]:

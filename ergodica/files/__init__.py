@@ -2,6 +2,8 @@
 
     models.py          finds a model by its name or path, and hands it to the reader of its format
     claims.py          the claims file of a paper
+    claims_copy.py     makes a copy of one independent of its folder
+    toml_layout.py     writes a changed one, keeping its author's layout and comments
     printed_tables.py  the tables that claims refer to
     prism/             models and properties in the PRISM language
     rates/             matrices and lists of rates, in files or as Python objects

@@ -15,6 +15,9 @@ from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.model import checked
 from ergodica.symbolic.model.model import Model
 
+TABLE_KEYS = ("table", "iterations")  # each names the file of a table, or holds its text
+LABEL_KEYS = ("system", "equations")  # each names other claims, by their labels
+
 
 @dataclass(frozen=True)
 class Claim:
@@ -70,8 +73,12 @@ class Paper:
 
 def read_paper(paper: PathLike) -> Paper:
     path = locate(paper, "claims.toml")
+    return paper_of(read_toml(path), path)
+
+
+def paper_of(data: TomlTable, path: Path) -> Paper:
+    """The paper of a claims file at `path` that says `data`."""
     place = Place(str(path))
-    data = read_toml(path)
     if "transitions" in data:
         raise InputError("this is a model; `verify` takes a claims file that names it", place)
     checked.table(data, place, ("format", "title", "note", "model", "define", "claims"), ["model"])

@@ -12,6 +12,7 @@ from __future__ import annotations
 import codecs
 import os
 import re
+import tempfile
 import tomllib
 import uuid
 from contextlib import suppress
@@ -91,10 +92,12 @@ def without_fences(text: str) -> str:
 
 
 def _with_plain_comments(data: bytes, comment: str) -> bytes:
-    """With a question mark for each byte of a comment that is not printable ASCII."""
+    """With a question mark for each byte of a comment that cannot be read or printed."""
+    is_utf8 = data.decode("utf-8", "ignore").encode() == data
+    unreadable = rb"[^ -~\t\x80-\xff]" if is_utf8 else rb"[^ -~\t]"
 
     def plain(found: re.Match[bytes]) -> bytes:
-        return re.sub(rb"[^ -~\t]", b"?", found[0]) if found[1] else found[0]
+        return re.sub(unreadable, b"?", found[0]) if found[1] else found[0]
 
     quoted = rb'"[^"\r\n]*"'
     return re.sub(quoted + b"|(" + re.escape(comment.encode()) + rb")[^\r\n]*", plain, data)
@@ -127,6 +130,29 @@ def _decoded(data: bytes, comment: str, unknown_letters: bool, file: str) -> str
     raise InputError(f"this is {kind}; save it as UTF-8 text (for a table, CSV)", Place(file))
 
 
+def _unwritable(path: PathLike, reason: object) -> InputError:
+    message = f"cannot write it ({reason}); check the folder and its permissions"
+    return InputError(message, Place(str(path)))
+
+
+def check_writable(path: PathLike) -> None:
+    """Raise `InputError` now if `path` could not be written later, after long work."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the name of a file to write, not {type(path).__name__}")
+    target = on_disk(path)
+    if os.path.isdir(target) or os.path.basename(path) in ("", "."):
+        raise InputError("this is a folder; name a file in it", Place(str(path) or "."))
+    try:
+        with suppress(FileNotFoundError):
+            target.stat()  # fails if the name is too long, say
+            if not os.access(target, os.W_OK):
+                raise _unwritable(path, "it is read-only")
+        if target.is_file() or not target.exists():
+            tempfile.NamedTemporaryFile(dir=os.path.dirname(os.path.realpath(target))).close()
+    except (OSError, ValueError) as error:
+        raise _unwritable(path, getattr(error, "strerror", None) or error) from None
+
+
 def write_file(path: PathLike, content: str | bytes) -> None:
     """Replace `path` in one step, so that a failure leaves the old file whole."""
     path = on_disk(path)
@@ -148,8 +174,7 @@ def write_file(path: PathLike, content: str | bytes) -> None:
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
-        message = f"cannot write it ({error.strerror}); check the folder and its permissions"
-        raise InputError(message, Place(str(path))) from None
+        raise _unwritable(path, error.strerror) from None
 
 
 def _mended(line: str, column: int) -> str | None:
@@ -164,10 +189,16 @@ def _mended(line: str, column: int) -> str | None:
 
 
 def parse_toml(text: str, file: str) -> TomlTable:
+    return _valid_toml(text, file)[1]
+
+
+def _valid_toml(text: str, file: str) -> tuple[str, TomlTable]:
+    """The text with its lines mended, and what it says."""
     lines = text.split("\n")
     for _ in range(_MOST_REPAIRS):
         try:
-            return tomllib.loads("\n".join(lines), parse_float=Decimal)
+            text = "\n".join(lines)
+            return text, tomllib.loads(text, parse_float=Decimal)
         except tomllib.TOMLDecodeError as error:
             message = str(error)
         except (RecursionError, ValueError, ArithmeticError):
@@ -187,9 +218,14 @@ def parse_toml(text: str, file: str) -> TomlTable:
     raise InputError(f"not valid TOML: {reason}; {remedy}", place)
 
 
+def toml_source(path: Path) -> tuple[str, TomlTable]:
+    """The text of a file, made valid TOML, and all that it says."""
+    return _valid_toml(without_fences(read_text(path, comment="#")), str(path))
+
+
 def read_toml(path: Path) -> TomlTable:
     """A model or claims file, with decimals kept exact and its `format` checked and removed."""
-    data = parse_toml(without_fences(read_text(path, comment="#")), str(path))
+    _, data = toml_source(path)
     version = data.pop("format", FORMAT)
     if str(version) not in (f"{FORMAT}", f"{FORMAT}.0"):
         message = f"this release reads format = {FORMAT}; correct it, or upgrade Ergodica"
