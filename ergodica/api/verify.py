@@ -6,6 +6,7 @@ from collections.abc import Collection
 
 from ergodica.api.arguments import Texts
 from ergodica.api.result import JsonObject, Keyed
+from ergodica.audit import terminal
 from ergodica.audit.corrected import CorrectedFile, write_corrected
 from ergodica.audit.papers import TIMEOUT, PaperAudit, audit_papers
 from ergodica.files.claims import read_paper
@@ -21,10 +22,13 @@ class Audit(Keyed[PaperAudit]):
 
     corrected: CorrectedFile | None = None  # what was written, if the claims were corrected
 
-    def __init__(self, papers: list[PaperAudit], strict: bool) -> None:
+    def __init__(
+        self, papers: list[PaperAudit], strict: bool, report: PathLike | None = None
+    ) -> None:
         super().__init__({paper.name: paper for paper in papers})
         self.papers = papers
         self._strict = strict
+        self._report = None if report is None else str(report)
         outcomes = [outcome for paper in papers for outcome in paper.claims]
         self.errors = [outcome.error for outcome in outcomes if outcome.error]
         self.refuted = sum(outcome.verdict == "refuted" for outcome in outcomes)
@@ -44,7 +48,9 @@ class Audit(Keyed[PaperAudit]):
         return "\n\n".join(map(str, self.papers))
 
     def __repr__(self) -> str:
-        return super().__repr__() + (f"\n{self.corrected}" if self.corrected else "")
+        written = [str(self.corrected)] if self.corrected else []
+        hint = terminal.hint(any(paper.whole for paper in self.papers), self._report)
+        return "\n".join([super().__repr__(), "", *written, hint])
 
     def _repr_html_(self) -> str:
         from ergodica.reports import writing
@@ -83,7 +89,7 @@ def verify(
     audits = audit_papers(sources, labels, timeout, jobs, scheduler, whole=all or bool(labels))
     if report is not None:
         writing.write(audits, report)
-    result = Audit(audits, strict)
+    result = Audit(audits, strict, report)
     if corrected is not None:
         result.corrected = write_corrected(audits[0], corrected, timeout)
     return result

@@ -22,27 +22,43 @@ class Strong:
 
 @dataclass(frozen=True)
 class Link:
+    """To an `anchor` of this document, or of another `file` beside it."""
+
     text: str
     anchor: str
+    file: str = ""
+
+    @property
+    def address(self) -> str:
+        return f"{self.file}#{self.anchor}" if self.anchor else self.file
 
 
 @dataclass(frozen=True)
 class Badge:
-    """A verdict, shown in its colour."""
+    """A word in the colour of a verdict."""
 
+    text: str
     verdict: str
 
 
 @dataclass(frozen=True)
 class Wrong:
-    """A cell of a printed table, and what belongs there."""
+    """A printed cell that is struck out, and what belongs there."""
 
     printed: str
     right: str
+
+
+@dataclass(frozen=True)
+class Beside:
+    """A printed cell that is left standing, and the computed value in the colour of a verdict."""
+
+    printed: str
+    computed: str
     verdict: str
 
 
-Inline = str | Expr | Code | Strong | Link | Badge | Wrong
+Inline = str | Expr | Code | Strong | Link | Badge | Wrong | Beside
 Text = Sequence[Inline]
 
 
@@ -61,10 +77,8 @@ class Paragraph:
 
 @dataclass(frozen=True)
 class Items:
-    """On a screen, a list with a `summary` is folded under it."""
-
     items: Sequence[Text]
-    summary: str = ""
+    numbered: bool = False
 
 
 @dataclass(frozen=True)
@@ -80,6 +94,13 @@ class Display:
 
     formula: Expr
     range: Expr | None = None
+
+
+@dataclass(frozen=True)
+class Displays:
+    """Formulas one under another."""
+
+    lines: Sequence[Display]
 
 
 @dataclass(frozen=True)
@@ -113,11 +134,25 @@ class Picture:
 
 @dataclass(frozen=True)
 class Entry:
-    """All about one claim."""
+    """All about one error or one claim."""
 
     verdict: str
     blocks: Sequence[Block]
     compact: bool = False
+
+
+@dataclass(frozen=True)
+class Fold:
+    """What a screen shows on request. Paper cannot fold, so it has this in full or not at all."""
+
+    summary: str
+    blocks: Sequence[Block]
+    on_paper: bool = True
+
+
+@dataclass(frozen=True)
+class PageEnd:
+    """On paper, what follows begins a new page."""
 
 
 Block = (
@@ -125,12 +160,14 @@ Block = (
     | Paragraph
     | Items
     | Table
-    | Display
+    | Displays
     | BeforeAndAfter
     | Command
     | Picture
     | Layout
     | Entry
+    | Fold
+    | PageEnd
 )
 
 

@@ -1,167 +1,216 @@
-"""The part of a report about one claim."""
+"""The parts of a report about one claim: its print, its repair, and what shows it false."""
 
 from __future__ import annotations
 
 import os
+import re
 import shlex
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from ergodica.audit.digest import gravest_first, standing
 from ergodica.audit.papers import PaperAudit
-from ergodica.audit.statements.edits import written_out
-from ergodica.audit.verdicts import Finding, Marked, Outcome
-from ergodica.files.claims import Paper
-from ergodica.reports import marks
+from ergodica.audit.verdicts import Derived, Finding, Outcome
+from ergodica.reports import tables
 from ergodica.reports.blocks import (
     Badge,
     BeforeAndAfter,
     Block,
-    Code,
     Command,
     Display,
+    Displays,
     Entry,
-    Heading,
+    Fold,
     Inline,
     Items,
+    Link,
     Paragraph,
     Strong,
-    Table,
+    Text,
     Version,
-    Wrong,
 )
+from ergodica.reports.marks import contrasted
+from ergodica.reports.typeset import typeset
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.names import GREEK
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model.points import point_text
+from ergodica.symbolic.model.statement import Phrase
 
-HOLDS = ("proved", "confirmed")
-_UNFOLDED = 6  # findings that are listed in full beside a marked table
+_EXAMPLES = 3  # findings shown of a claim whose findings are not all examples of one fault
+_STATEMENTS = ("formula", "rate", "equation")  # the kinds that one counterexample settles
 
 
-def sentence(text: str) -> str:
+def sentence(text: Text) -> list[Inline]:
     """`text` as a sentence. Only a plain word gets a capital: `mu` and `Mu` are different names."""
-    word = text.split(" ")[0].rstrip(",;:")
-    if word.isalpha() and len(word) > 1 and word.islower() and word not in GREEK.values():
-        text = text[0].upper() + text[1:]
-    return text if not text or text[-1] in ".?!" else text + "."
+    parts = [part for part in text if part]
+    if parts and isinstance(first := parts[0], str):
+        word = first.split(" ")[0].rstrip(",;:")
+        is_plain = word.isalpha() and word.islower() and word not in GREEK.values()
+        if is_plain and (len(word) > 1 or first.startswith("a ")):
+            parts[0] = first[0].upper() + first[1:]
+    is_ended = not parts or (isinstance(parts[-1], str) and parts[-1][-1] in ".?!")
+    return parts if is_ended else [*parts, "."]
 
 
 def note(text: str) -> list[Paragraph]:
     return [Paragraph([f"Note: {text}"], aside=True)] if text else []
 
 
-def _portable(text: str, paper: Paper) -> str:
-    """`text` without the folder in which the claims happen to lie."""
-    for folder in (paper.path.resolve().parent, paper.path.parent):
-        if folder.is_absolute() and folder.name:
-            text = text.replace(f"{folder}{os.sep}", "")
-    return text
-
-
-def _command(audit: PaperAudit, label: str) -> Command:
-    """The command that checks one claim again.
-
-    An absolute path is cut to what lies below the working folder, or else to its last part.
-    """
-    source, path = audit.source, Path(audit.source)
-    if path.is_absolute():
-        below = path.is_relative_to(Path.cwd())
-        source = path.relative_to(Path.cwd()).as_posix() if below else path.name
-        source = f"./{source}" if not path.suffix and source != "." else source
-    source = f"./{source}" if source.startswith("-") else source
-    return Command(shlex.join(["ergodica", "verify", source, "--claim", label]))
-
-
-def _shown(finding: Finding, side: str) -> str:
-    """The value on one `side`, "printed" or "computed", as a decimal if there is one."""
-    return str(finding.more.get(f"{side}_decimal", getattr(finding, side)))
-
-
-def _finding(finding: Finding) -> list[Inline]:
-    where = f" at {point_text(finding.at)}" if finding.at else ""
-    text: list[Inline] = [f"{finding.quantity}{where}: "]
-    if "fault" in finding.more:  # of a whole system: a list of states, not a pair of values
-        text.append(finding.printed)
-    else:
-        printed, computed = (Code(_shown(finding, side)) for side in ("printed", "computed"))
-        text += ["printed ", printed, ", computed ", computed]
-    return [*text, f" ({finding.advice})." if finding.advice else "."]
-
-
-def _table(table: Marked) -> Table:
-    """A printed table, in which each wrong cell also has the computed value."""
-    rows: list[list[list[Inline]]] = [[[text] for text in row] for row in table.rows]
-    names = [name.removesuffix("*") for name in table.header]
-    columns = {name: k for k, name in enumerate(names) if f"{table.header[k]}*" not in table.header}
-    for (row, column), finding in table.marks.items():
-        computed = _shown(finding, "computed")
-        point = dict(part.partition("=")[::2] for part in computed.split(", "))
-        rights = {column: computed}
-        if all(point.values()) and point.keys() <= columns.keys():  # an optimum, over its columns
-            rights = {columns[name]: value for name, value in point.items()}
-        for k, right in rights.items():
-            if right != table.rows[row][k] or len(rights) == 1:
-                rows[row][k] = [Wrong(table.rows[row][k], right, finding.verdict)]
-    return Table(table.header, rows, numeric=True)
-
-
-def _differential(exprs: Iterable[Expr | None]) -> bool:
+def _is_differential(exprs: Iterable[Expr | None]) -> bool:
     return any(expr is not None and "ddt" in tree.free_names(expr) for expr in exprs)
 
 
-def _versions(outcome: Outcome, paper: Paper) -> Iterator[Version]:
-    """The printed claim, marked wherever a repair changes it, and then each repair."""
-    if outcome.printed is None:
-        return
-    claim, region = paper.claims[0], outcome.range or tree.ONE
-    expanded = written_out(outcome.printed, claim.model, claim.shared["shorthand"])
-    # A repair changes one of these three. `routes` has the parts of each that some repair changes.
-    targets = [outcome.printed, expanded, region]
-    routes: list[list[marks.Route]] = [[], [], []]
-    repaired: list[Version] = []
-    partial = outcome.kind == "equation" and len(outcome.findings) > 1
-    for repair in dict.fromkeys(r for finding in outcome.findings for r in finding.repairs):
-        found = marks.applied(repair, targets)
-        if found is None:  # its finding states it in words
-            continue
-        which, new = found
-        changes = marks.differences(targets[which], new)
-        routes[which] += changes
-        new = marks.marked(new, changes)
-        line = Display(outcome.printed, new) if which == 2 else Display(new, region)
-        caption = "Or repaired" if repaired else "Repaired"
-        repaired.append(Version("One term repaired" if partial else caption, [line]))
-    printed, expanded, region = map(marks.marked, targets, routes)
-    yield Version("As printed", [Display(printed, region)], printed=True)
-    if routes[1]:
-        yield Version("With the shorthand written out", [Display(expanded, region)], printed=True)
-    yield from repaired
+def repair_shown(old: Derived, new: Derived, caption: str = "As printed") -> BeforeAndAfter:
+    """A formula and its range before and after a repair, with what changes marked in both."""
+    formulas = contrasted(old.equation, new.equation)
+    ranges = old.range or tree.ONE, new.range or tree.ONE
+    if tree.ONE not in ranges:
+        ranges = contrasted(*ranges)
+    before, after = map(Display, formulas, ranges)
+    return BeforeAndAfter([Version(caption, [before], printed=True), Version("Repaired", [after])])
 
 
-def entry(audit: PaperAudit, outcome: Outcome, anchor: str, level: int = 3) -> Entry:
-    """All about one claim: a few lines if nothing was found, and otherwise a section."""
-    detail = sentence(_portable(outcome.detail, audit.paper).removeprefix(f"{outcome.verdict} "))
-    badge, noted = Badge(outcome.verdict), note(outcome.note)
-    blocks: list[Block]
-    if outcome.verdict in (*HOLDS, "undecided") and not (outcome.findings or outcome.derived):
-        blocks = [Paragraph([Strong(outcome.label, anchor), " ", badge, " ", detail])]
-        blocks += [Display(outcome.printed, outcome.range)] if outcome.printed else []
-        return Entry(outcome.verdict, [*blocks, *noted], compact=True)
-    blocks = [Heading(level, [outcome.label, " ", badge], anchor), Paragraph([detail]), *noted]
-    versions = list(_versions(outcome, audit.paper))
-    if outcome.derived:
-        lines = [Display(line.equation, line.range) for line in outcome.derived]
-        settled = _differential([outcome.printed]) and not _differential(x.formula for x in lines)
-        caption = "Derived from the model, in equilibrium" if settled else "Derived from the model"
-        versions.append(Version(caption, lines))
-    blocks += [BeforeAndAfter(versions)] if versions else []
-    summary = ""
-    if outcome.table and outcome.table.marks:
-        key = "The table as printed. A marked cell also shows the computed value, in bold."
-        blocks += [Paragraph([key], aside=True), _table(outcome.table)]
-        if len(outcome.findings) > _UNFOLDED:
-            summary = f"All {len(outcome.findings)} findings"
-    if outcome.findings:
-        blocks.append(Items([_finding(finding) for finding in outcome.findings], summary))
-        blocks.append(_command(audit, outcome.label))
-    return Entry(outcome.verdict, blocks)
+class Claims:
+    """Writes about the claims of one audit. Its anchors begin with `stem`.
+
+    Its links lead into `file`, if the evidence is in another document than they are.
+    """
+
+    def __init__(self, audit: PaperAudit, stem: str, file: str = "") -> None:
+        self.audit, self.stem, self.file = audit, stem, file
+        self._numbers = {id(outcome): k for k, outcome in enumerate(audit.claims, 1)}
+        self._names = {name for c in audit.paper.claims[:1] for name in c.model.scope.kinds}
+
+    def link(self, text: str, anchor: str) -> Link:
+        return Link(text, f"{self.stem}-{anchor}", self.file)
+
+    def link_to(self, outcome: Outcome) -> Link:
+        return self.link(outcome.label, f"claim-{self._numbers[id(outcome)]}")
+
+    def label(self, outcome: Outcome) -> Strong:
+        """The claim's label where links to it arrive, so it is written just once."""
+        return Strong(outcome.label, self.link_to(outcome).anchor)
+
+    def _portable(self, text: str) -> str:
+        """`text` without the folder in which the claims happen to lie."""
+        path = self.audit.paper.path
+        for folder in (path.resolve().parent, path.parent):
+            if folder.is_absolute() and folder.name:
+                text = text.replace(f"{folder}{os.sep}", "")
+        return text
+
+    def phrase(self, phrase: Phrase) -> list[Inline]:
+        """Words of Ergodica's own, with the formulas in them typeset."""
+        written: list[Inline] = []
+        for part in phrase:
+            written += (
+                typeset(self._portable(part), self._names) if isinstance(part, str) else [part]
+            )
+        return written
+
+    def command(self, outcome: Outcome) -> Command:
+        """The command that checks one claim again.
+
+        An absolute path is cut to what lies below the working folder, or else to its last part.
+        """
+        source, path = self.audit.source, Path(self.audit.source)
+        if path.is_absolute():
+            below = path.is_relative_to(Path.cwd())
+            source = path.relative_to(Path.cwd()).as_posix() if below else path.name
+            source = f"./{source}" if not path.suffix and source != "." else source
+        source = f"./{source}" if source.startswith("-") else source
+        return Command(shlex.join(["ergodica", "verify", source, "--claim", outcome.label]))
+
+    def detail(self, outcome: Outcome) -> list[Inline]:
+        """What stands behind the verdict, without what the badge and the formula show already."""
+        if outcome.doubt:
+            return sentence([outcome.doubt])
+        said = r"^(proved |confirmed |a definition: |not checked: |could not be read: )"
+        detail = re.sub(said, "", outcome.detail)
+        if outcome.error or outcome.kind == "unchecked":  # the user's words
+            return sentence([self._portable(detail)])
+        if outcome.printed is not None and outcome.is_printed:
+            detail = re.sub(r"; read as .*", "; the LaTeX was read as shown", detail)
+        return sentence(self.phrase([detail]))
+
+    def finding(self, finding: Finding) -> list[Inline]:
+        where = f" at {point_text(finding.at)}" if finding.at else ""
+        if "fault" in finding.more:  # of a whole system: a list of states, not a pair of values
+            values = finding.printed
+        else:
+            sides = []
+            for side in ("printed", "computed"):
+                value, whose = tables.value(finding, side), finding.more.get(f"{side}_as")
+                sides.append(f"{value} {whose}" if whose else f"{side} {value}")
+            values = ", ".join(sides)
+        why = f" ({finding.suggestion})" if finding.suggestion else ""
+        return [*self.phrase([f"{finding.quantity}{where}: {values}{why}"]), "."]
+
+    def versions(self, outcome: Outcome) -> Iterator[Block]:
+        """The claim, beside its repair if there is one and otherwise beside what we derive."""
+        versions = []
+        caption = "In our copy" if outcome.doubt else "As printed"
+        if not outcome.is_printed:
+            caption = "What we tested; the paper does not print it in this form"
+        derived = [Display(line.equation, line.range) for line in outcome.derived]
+        if outcome.printed is not None and "compares" not in outcome.more:
+            printed = Derived(outcome.printed, outcome.range)
+            if outcome.repaired and str(outcome.repaired) != str(printed):
+                yield repair_shown(printed, outcome.repaired, caption)
+                if derived:
+                    yield Fold("Derived from the model", [Displays(derived)], on_paper=False)
+                return
+            versions.append(Version(caption, [Display(outcome.printed, outcome.range)], True))
+        if derived:
+            is_settled = not _is_differential(line.formula for line in derived)
+            state = ", in equilibrium" if is_settled and _is_differential([outcome.printed]) else ""
+            versions.append(Version(f"Derived from the model{state}", derived))
+        if versions:
+            yield BeforeAndAfter(versions)
+
+    def findings(self, outcome: Outcome) -> Iterator[Block]:
+        """One counterexample, or the rows of a table. A screen has the other findings folded."""
+        findings = gravest_first(outcome.findings)
+        if outcome.table and tables.is_struck(outcome):
+            source = "in our copy" if outcome.doubt else "as printed"
+            yield from tables.wrong_rows(outcome.table, source)
+            in_table = [id(finding) for finding in outcome.table.marks.values()]
+            if apart := [f for f in findings if id(f) not in in_table]:
+                yield from self._examples(apart, _EXAMPLES)
+            if remarks := [self.finding(f) for f in findings if f.suggestion and id(f) in in_table]:
+                yield Fold("Remarks on these cells", [Items(remarks)], on_paper=False)
+        elif whole := tables.side_by_side(outcome):
+            yield Items([["For example, ", *self.finding(findings[0])]])
+            yield from whole
+        elif findings and outcome.kind in _STATEMENTS:
+            yield Paragraph([Strong("Counterexample."), " ", *sentence(self.finding(findings[0]))])
+            yield from self._examples(findings[1:], 0)
+        else:
+            yield from self._examples(findings, 1 if outcome.kind == "trend" else _EXAMPLES)
+
+    def _examples(self, findings: Sequence[Finding], shown: int) -> Iterator[Block]:
+        lines = [sentence(self.finding(finding)) for finding in findings]
+        if lines[:shown]:
+            yield Items(lines[:shown])
+        if rest := lines[shown:]:
+            summary = "One more finding" if len(rest) == 1 else f"{len(rest)} more findings"
+            yield Fold(summary, [Items(rest)], on_paper=False)
+
+    def line(self, outcome: Outcome) -> Text:
+        """A false claim in one line, with its first finding and its note."""
+        findings = gravest_first(outcome.findings)
+        told = sentence(self.finding(findings[0])) if findings else self.detail(outcome)
+        return [self.label(outcome), " ", *told, f" Note: {outcome.note}" if outcome.note else ""]
+
+    def entry(self, outcome: Outcome) -> Entry:
+        """A claim that is not refuted."""
+        word = standing(outcome)
+        badge = Badge("a definition", "undecided") if word == "definition" else None
+        head: Text = [self.label(outcome), " ", badge or Badge(word, outcome.verdict), " "]
+        blocks: list[Block] = [Paragraph([*head, *self.detail(outcome)])]
+        if outcome.findings or outcome.derived:
+            blocks += [*self.versions(outcome), *self.findings(outcome), self.command(outcome)]
+        elif outcome.printed is not None and "compares" not in outcome.more:
+            blocks.append(Displays([Display(outcome.printed, outcome.range)]))
+        return Entry(outcome.verdict, [*blocks, *note(outcome.note)], compact=True)

@@ -1,93 +1,88 @@
-"""What a report says, and in what order: the verdicts, the problems, the rest, the model."""
+"""What a report says, and in what order: the letter, the evidence, the other claims, the model."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from ergodica.audit.digest import Digest, counted
 from ergodica.audit.papers import PaperAudit
-from ergodica.audit.verdicts import VERDICTS
-from ergodica.reports import claims, model
+from ergodica.reports import evidence, model
 from ergodica.reports.blocks import (
-    Badge,
     Block,
+    Fold,
     Heading,
     Items,
     Link,
+    PageEnd,
     Paragraph,
     Report,
-    Table,
     Text,
 )
-from ergodica.symbolic.model.statement import joined
+from ergodica.reports.claims import Claims, note
+from ergodica.reports.letter import letter
 
-MEANINGS = {
-    "proved": "holds for every size and all positive rates",
-    "confirmed": "holds at every size tried, or to the digits printed",
-    "last-digit": "within one unit of the last digit printed",
-    "undecided": "not settled; the entry says why",
-    "unreproducible": "an input is not stated, and no value searched gives what is printed",
-    "refuted": "does not hold in the model",
-}
-SECTIONS = {
-    "Where the paper and the model differ": ("refuted", "unreproducible"),
-    "Differences in the last digit": ("last-digit",),
-    "Claims left undecided": ("undecided",),
-    "Claims that hold": claims.HOLDS,
-}
+_HOLDING = (
+    "Proved means for every size and all positive rates. Confirmed means at every size tried, or "
+    "to the digits printed. A definition holds only because the model copies it."
+)
+_DOUBTS = (
+    "These fail as they stand in our copy, which may be at fault. They are not counted as errors."
+)
+_MISSED = "The paper leaves out an input, and no value that we searched gives what it prints."
+_DIGITS = "The printed numbers are within one unit of their last digit."
 
 
-def tally(audit: PaperAudit) -> str:
-    return ", ".join(f"{count} {verdict}" for verdict, count in audit.counts.items()) or "no claims"
+def _sections(claims: Claims, digest: Digest, level: int) -> Iterator[Block]:
+    if digest.errors:
+        yield Heading(level, ["The errors, one by one"])
+        yield from evidence.entries(claims, digest.errors, "refuted", level + 1)
+    if digest.unreproduced:
+        yield from (Heading(level, ["What cannot be reproduced"]), Paragraph([_MISSED], True))
+        yield from evidence.entries(claims, digest.unreproduced, "unreproducible", level + 1)
+    for title, meaning, outcomes, anchor in (
+        ("To compare with the print", _DOUBTS, digest.doubts, "doubts"),
+        ("Differences in the last digit", _DIGITS, digest.last_digit, "digits"),
+        ("Claims that could not be read", "", digest.unreadable, "unread"),
+        ("Claims left undecided", "", digest.undecided, "undecided"),
+        ("What was not checked", "", digest.unchecked, "unchecked"),
+    ):
+        if outcomes:
+            yield Heading(level, [title], f"{claims.stem}-{anchor}")
+            yield from [Paragraph([meaning], aside=True)] if meaning else []
+            yield from map(claims.entry, outcomes)
+    if digest.holding:
+        yield from (Heading(level, ["Claims that hold"]), Paragraph([_HOLDING], aside=True))
+        count = counted(len(digest.holding), "claim")
+        yield Fold(f"{count}, with formulas and notes", list(map(claims.entry, digest.holding)))
 
 
-def _glance(audit: PaperAudit, stem: str) -> Table:
-    """The claims by verdict, each linked to its entry. The anchors of a paper begin with `stem`."""
-    rows: list[list[Text]] = []
-    for verdict in reversed(VERDICTS):
-        own = [(k, o) for k, o in enumerate(audit.claims, 1) if o.verdict == verdict]
-        if own:
-            links = joined([Link(o.label, f"{stem}-claim-{k}") for k, o in own], "; ")
-            rows.append([[Badge(verdict)], [str(len(own))], links, [MEANINGS[verdict]]])
-    return Table(["Verdict", "Count", "Claims", "Meaning"], rows)
-
-
-def _paper(audit: PaperAudit, stem: str, level: int, diagram: bool) -> Iterator[Block]:
-    paper, count = audit.paper, len(audit.claims)
-    yield Heading(level, [f"Audit of {paper.title}"], stem)
-    share = f"{count} of the {len(paper.claims)}" if count < len(paper.claims) else str(count)
-    noun = "claim" if len(paper.claims) == 1 else "claims"
-    yield Paragraph(
-        [
-            f"Ergodica compared {share} transcribed {noun} with ",
-            Link("the model stated below", f"{stem}-model"),
-            ", which is our reading of the paper. Each finding comes with the "
-            "command that reproduces it from the claims file.",
-        ]
-    )
-    yield from claims.note(paper.note)
-    if audit.claims:
-        yield Heading(level + 1, ["Verdicts at a glance"])
-        yield _glance(audit, stem)
-    for title, verdicts in SECTIONS.items():
-        own = [(k, o) for k, o in enumerate(audit.claims, 1) if o.verdict in verdicts]
-        if own:
-            yield Heading(level + 1, [title])
-        yield from (claims.entry(audit, o, f"{stem}-claim-{k}", level + 2) for k, o in own)
+def paper(audit: PaperAudit, stem: str, level: int) -> Iterator[Block]:
+    """All but the diagram. The anchors begin with `stem`, and the title is a heading of `level`."""
+    claims, digest = Claims(audit, stem), Digest(audit.claims)
+    yield Heading(level, [f"Audit of {audit.paper.title}"], stem)
+    yield from letter(claims, digest)
+    yield from note(audit.paper.note)
+    if digest.errors:
+        yield PageEnd()
+    yield from _sections(claims, digest, level + 1)
     yield Heading(level + 1, ["The model"], f"{stem}-model")
-    yield from model.statement(paper)
-    if diagram:
-        yield from model.diagram(paper.model)
+    yield from model.rules(audit.paper.model)
+    yield from model.vocabulary(audit.paper)
+
+
+def _in_brief(audit: PaperAudit, stem: str) -> Text:
+    digest = Digest(audit.claims)
+    return [Link(audit.paper.title, stem), f": {digest.found}. Claims: {digest.tally}."]
 
 
 def report(audits: Sequence[PaperAudit], diagram: bool = True) -> Report:
+    def with_diagram(audit: PaperAudit, stem: str, level: int) -> list[Block]:
+        return [*paper(audit, stem, level), *(model.diagram(audit.paper.model) if diagram else ())]
+
     if len(audits) == 1:
-        title = f"Audit of {audits[0].paper.title}"
-        return Report(title, list(_paper(audits[0], "paper", 1, diagram)))
-    title, numbered = f"Audit of {len(audits)} papers", list(enumerate(audits, 1))
-    blocks: list[Block] = [
-        Heading(1, [title]),
-        Items([[Link(a.paper.title, f"paper{k}"), f": {tally(a)}"] for k, a in numbered]),
-    ]
-    for k, audit in numbered:
-        blocks += _paper(audit, f"paper{k}", 2, diagram)
+        return Report(f"Audit of {audits[0].paper.title}", with_diagram(audits[0], "paper", 1))
+    title, stems = f"Audit of {len(audits)} papers", [f"paper{k + 1}" for k in range(len(audits))]
+    blocks: list[Block] = [Heading(1, [title]), Items(list(map(_in_brief, audits, stems)))]
+    for audit, stem in zip(audits, stems, strict=True):
+        blocks += [*with_diagram(audit, stem, 2), PageEnd()]
     return Report(title, blocks)

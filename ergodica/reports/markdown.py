@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import html
 import re
+from collections.abc import Sequence
 
 from ergodica.pictures.diagram_formats import mermaid
 from ergodica.pictures.layout import Layout
@@ -61,11 +63,13 @@ def _inline(item: b.Inline) -> str:
         case b.Strong():
             return f"{_anchor(item.anchor)}**{escape(item.text.strip())}**"
         case b.Link():
-            return f"[{escape(item.text)}](#{item.anchor})"
+            return f"[{escape(item.text)}]({item.address})"
         case b.Badge():
-            return f"`{item.verdict}`"
+            return f"`{item.text}`"
         case b.Wrong():
             return f"~~{escape(item.printed.strip())}~~ **{escape(item.right)}**"
+        case b.Beside():
+            return f"{escape(item.printed)} (*{escape(item.computed.strip())}*)"
 
 
 def _text(text: b.Text) -> str:
@@ -77,7 +81,7 @@ def _prose(text: b.Text) -> str:
     return re.sub(r"^(\d+(?=[.)](?: |$))|(?=[-+=]))", r"\1\\", _text(text).strip())
 
 
-def _display(line: b.Display, colour: str = "red") -> str:
+def _rows(line: b.Display, colour: str) -> list[str]:
     formula = pieces(line.formula)
     parts = [*formula, *range_pieces(line.range)]
     starts = line_starts([width(part.expr) for part in parts], together=len(formula))
@@ -90,7 +94,12 @@ def _display(line: b.Display, colour: str = "red") -> str:
         elif 0 < k < len(formula) and not part.before:  # between two factors
             rows[-1] += r"\,"
         rows[-1] += piece_latex(part, colour)
-    if starts:
+    return rows
+
+
+def _displays(lines: Sequence[b.Display], colour: str = "red") -> str:
+    rows = [row for line in lines for row in _rows(line, colour)]
+    if len(rows) > 1:
         rows = [r"\begin{aligned}", " \\\\\n".join(f"&{row}" for row in rows), r"\end{aligned}"]
     return "\n".join(["$$", *(_guarded(row).strip() for row in rows), "$$"])
 
@@ -102,20 +111,21 @@ def _block(block: b.Block) -> str:
         case b.Paragraph():
             return f"> {_prose(block.text)}" if block.aside else _prose(block.text)
         case b.Items():
-            listed = "\n".join(f"- {_prose(item)}" for item in block.items)
-            folded = f"<details><summary>{block.summary}</summary>\n\n{listed}\n\n</details>"
-            return folded if block.summary else listed
+            return "\n".join(
+                f"{k}. {_prose(item)}" if block.numbered else f"- {_prose(item)}"
+                for k, item in enumerate(block.items, 1)
+            )
         case b.Table():
             rule = ["--:" if block.numeric else "---"] * len(block.header)
             rows = [map(escape, block.header), rule, *(map(_text, row) for row in block.rows)]
             return "\n".join(f"| {' | '.join(row)} |" for row in rows)
-        case b.Display():
-            return _display(block)
+        case b.Displays():
+            return _displays(block.lines)
         case b.BeforeAndAfter():
             parts = []
             for version in block.versions:
                 colour = "red" if version.printed else "teal"
-                parts += [f"{version.caption}:", *(_display(x, colour) for x in version.lines)]
+                parts += [f"{version.caption}:", _displays(version.lines, colour)]
             return "\n\n".join(parts)
         case b.Command():
             return f"{_ticks(block.text, 3)}sh\n{block.text}\n{_ticks(block.text, 3)}"
@@ -124,8 +134,17 @@ def _block(block: b.Block) -> str:
         case Layout():
             return f"```mermaid\n{mermaid(block)}\n```"
         case b.Entry():
-            return "\n\n".join(map(_block, block.blocks))
+            return _blocks(block.blocks)
+        case b.Fold():
+            summary = html.escape(" ".join(block.summary.split()))
+            return f"<details><summary>{summary}</summary>\n\n{_blocks(block.blocks)}\n\n</details>"
+        case b.PageEnd():
+            return ""
+
+
+def _blocks(blocks: Sequence[b.Block]) -> str:
+    return "\n\n".join(filter(None, map(_block, blocks)))
 
 
 def document(report: b.Report) -> str:
-    return "\n\n".join(map(_block, report.blocks)) + "\n"
+    return _blocks(report.blocks) + "\n"

@@ -10,7 +10,7 @@ from ergodica.files.claims import Paper
 from ergodica.numeric.optimize.candidates import allowed_sizes
 from ergodica.pictures.geometry import drawing
 from ergodica.pictures.layout import Layout, layout
-from ergodica.reports.blocks import Block, Display, Paragraph, Strong, Table
+from ergodica.reports.blocks import Block, Display, Displays, Paragraph, Strong, Table
 from ergodica.symbolic.errors import ErgodicaError
 from ergodica.symbolic.fixed_size.shared_parts import symbol_tree
 from ergodica.symbolic.language import tree
@@ -42,11 +42,11 @@ def _values(values: Mapping[str, Setting]) -> Phrase:
 def _defined(title: str, define: Mapping[str, Definition]) -> Iterator[Block]:
     if define:
         yield Paragraph([Strong(title)])
-    yield from map(Display, defining_equations(define))
+        yield Displays([Display(equation) for equation in defining_equations(define)])
 
 
-def statement(paper: Paper) -> Iterator[Block]:
-    model = paper.model
+def rules(model: Model) -> Iterator[Block]:
+    """The states and the rules, with the definitions that they may use."""
     if model.name:
         yield Paragraph([model.name.removesuffix(".") + "."])
     facts = {
@@ -59,7 +59,12 @@ def statement(paper: Paper) -> Iterator[Block]:
     yield from (Paragraph([Strong(f"{k}:"), " ", *text]) for k, text in facts.items() if text)
     yield Table([h.capitalize() for h in RULE_HEADINGS], [rule_cells(r) for r in model.rules])
     yield from _defined("Definitions", model.define)
-    yield from _defined("Measures", {k: Definition(None, x) for k, x in model.measures.items()})
+
+
+def vocabulary(paper: Paper) -> Iterator[Block]:
+    """The other names that the claims may use."""
+    measures = paper.model.measures
+    yield from _defined("Measures", {k: Definition(None, x) for k, x in measures.items()})
     for claim in paper.claims[:1]:
         shorthand = {name: claim.model.define[name] for name in claim.shared["shorthand"]}
         yield from _defined("The paper's shorthand", shorthand)

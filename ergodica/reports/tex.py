@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from importlib.resources import files
 
 from ergodica.pictures.diagram_formats import tikz
@@ -70,9 +71,13 @@ def _inline(item: b.Inline) -> str:
         case b.Link():
             return rf"\hyperlink{{{item.anchor}}}{{{escape(item.text)}}}"
         case b.Badge():
-            return rf"\verdict{{{item.verdict}}}"
+            return rf"\verdict{{{item.verdict}}}{{{escape(item.text)}}}"
         case b.Wrong():
-            return rf"\wrong{{{item.verdict}}}{{{escape(item.printed)}}}{{{escape(item.right)}}}"
+            return rf"\wrong{{{escape(item.printed)}}}{{{escape(item.right)}}}"
+        case b.Beside():
+            return (
+                rf"\beside{{{item.verdict}}}{{{escape(item.printed)}}}{{{escape(item.computed)}}}"
+            )
 
 
 def _text(text: b.Text) -> str:
@@ -87,9 +92,11 @@ def _length(item: b.Inline) -> float:
         case Expr():
             return 1.2 * width(item)
         case b.Badge():
-            return len(item.verdict) + 2
+            return len(item.text) + 2
         case b.Wrong():
             return max(len(item.printed), 1.15 * len(item.right))
+        case b.Beside():
+            return max(len(item.printed), len(item.computed) + 2)
         case b.Code() | b.Strong() | b.Link():
             return len(item.text)
 
@@ -140,13 +147,13 @@ def _block(block: b.Block) -> str:
             text = _text(block.text)
             return rf"{{\small {text}\par}}" if block.aside else text
         case b.Items():
+            kind = "errors" if block.numbered else "points"
             items = [rf"\item {_text(item)}" for item in block.items]
-            opening = r"\begin{list}{--}{\leftmargin=1.5em\itemsep=0pt\parsep=1pt\topsep=0pt}\small"
-            return "\n".join([opening, *items, r"\end{list}"]) if items else ""
+            return "\n".join([rf"\begin{{{kind}}}", *items, rf"\end{{{kind}}}"]) if items else ""
         case b.Table():
             return _table(block)
-        case b.Display():
-            return _display(block)
+        case b.Displays():
+            return "\n".join(map(_display, block.lines))
         case b.BeforeAndAfter():
             return _comparison(block)
         case b.Command():
@@ -156,7 +163,16 @@ def _block(block: b.Block) -> str:
         case Layout():
             return f"\\nopagebreak\\fit{{{tikz(block)}}}"
         case b.Entry():
-            return "\n\n".join(map(_block, block.blocks))
+            return _blocks(block.blocks)
+        case b.Fold():
+            summary = rf"\textit{{{escape(block.summary)}}}\par\nopagebreak"
+            return f"{summary}\n{_blocks(block.blocks)}" if block.on_paper else ""
+        case b.PageEnd():
+            return r"\clearpage"
+
+
+def _blocks(blocks: Sequence[b.Block]) -> str:
+    return "\n\n".join(filter(None, map(_block, blocks)))
 
 
 def _comparison(block: b.BeforeAndAfter) -> str:
@@ -176,5 +192,5 @@ def _comparison(block: b.BeforeAndAfter) -> str:
 
 def document(report: b.Report) -> str:
     preamble = (files("ergodica.reports") / "templates" / "preamble.tex").read_text("utf-8")
-    body = latex_text.compilable("\n\n".join(map(_block, report.blocks)))
+    body = latex_text.compilable(_blocks(report.blocks))
     return f"{preamble}\\begin{{document}}\n{body}\n\\end{{document}}\n"

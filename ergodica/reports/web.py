@@ -32,14 +32,17 @@ def _inline(item: b.Inline) -> str:
             return f"<strong{_id(item.anchor)}>{escape(item.text)}</strong>"
         case b.Link():
             unbroken = ' class="short"' if len(item.text) <= _SHORT_LINK else ""
-            return f'<a href="#{item.anchor}"{unbroken}>{escape(item.text)}</a>'
+            return f'<a href="{escape(item.address)}"{unbroken}>{escape(item.text)}</a>'
         case b.Badge():
-            return f'<span class="badge {item.verdict}">{item.verdict}</span>'
+            return f'<span class="badge {item.verdict}">{escape(item.text)}</span>'
         case b.Wrong():
             return (
-                f'<span class="wrong {item.verdict}"><del>{escape(item.printed)}</del> '
+                f'<span class="wrong refuted"><del>{escape(item.printed)}</del> '
                 f"<ins>{escape(item.right)}</ins></span>"
             )
+        case b.Beside():
+            computed = f'<span class="beside {item.verdict}">({escape(item.computed)})</span>'
+            return f"{escape(item.printed)} {computed}"
 
 
 def _text(text: b.Text) -> str:
@@ -72,13 +75,12 @@ def _block(block: b.Block) -> str:
             opening = '<p class="aside">' if block.aside else "<p>"
             return f"{opening}{_text(block.text)}</p>"
         case b.Items():
-            listed = "<ul>" + "\n".join(f"<li>{_text(x)}</li>" for x in block.items) + "</ul>"
-            folded = f"<details><summary>{escape(block.summary)}</summary>{listed}</details>"
-            return folded if block.summary else listed
+            tag = "ol" if block.numbered else "ul"
+            return f"<{tag}>" + "\n".join(f"<li>{_text(x)}</li>" for x in block.items) + f"</{tag}>"
         case b.Table():
             return _table(block)
-        case b.Display():
-            return _display(block)
+        case b.Displays():
+            return "\n".join(map(_display, block.lines))
         case b.BeforeAndAfter():
             panels = [
                 f'<figure class="{"printed" if v.printed else "right"}">'
@@ -97,6 +99,11 @@ def _block(block: b.Block) -> str:
             inner = "\n".join(map(_block, block.blocks))
             kind = "brief" if block.compact else "claim"
             return f'<section class="{kind} {block.verdict}">{inner}</section>'
+        case b.Fold():
+            inner = "\n".join(map(_block, block.blocks))
+            return f"<details><summary>{escape(block.summary)}</summary>{inner}</details>"
+        case b.PageEnd():
+            return ""
 
 
 def _filled(template: str, report: b.Report) -> str:

@@ -18,19 +18,14 @@ from xml.etree import ElementTree
 import pytest
 
 import ergodica as eg
-from ergodica.audit.papers import PaperAudit
-from ergodica.audit.verdicts import Finding, Marked, Outcome, Repair
-from ergodica.files.claims import read_paper
 from ergodica.files.models import bundled, load
-from ergodica.reports import marks, writing
+from ergodica.reports import writing
 from ergodica.reports.figures import read_figures
 from ergodica.reports.model import drawable
-from ergodica.reports.pages import draw_pictures, page_text
+from ergodica.reports.pages import audit_text, draw_pictures, page_text
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.language.parser import parse
-from ergodica.symbolic.language.printers.breaking import LinePiece, pieces
-from ergodica.symbolic.language.printers.latex import piece_latex
-from ergodica.symbolic.language.printers.mathml import to_mathml
+from ergodica.symbolic.language.printers.breaking import pieces
 
 HOSTILE = "<script>x</script> & 5% a_b | `c` \\input{d} $e$ #f 'g' [h] é 漢"
 LONG = " + ".join(f"{k}*lambda*P[n]/({k}*mu + lambda)" for k in range(1, 15))
@@ -116,7 +111,7 @@ def test_every_format_has_the_findings_and_no_path(audits, folder, tmp_path, kin
     text = written(audits, tmp_path / f"a.{kind}")
     assert text == written(audits, tmp_path / f"b.{kind}")
     assert folder.name not in text
-    for part in ("As printed", "Repaired", "Derived from the model", "0.751", "0.571", "shorthand"):
+    for part in ("As printed", "Derived from the model", "0.751", "0.571", "shorthand"):
         assert part in text
     assert text.index("As printed") < text.index("Claims that hold")
 
@@ -125,11 +120,12 @@ def test_html_keeps_text_as_text(audits, tmp_path):
     text = written(audits * 2, tmp_path / "a.html")
     page = ElementTree.fromstring(re.search("<main.*</main>", text, re.DOTALL)[0])
     assert "<script" not in text
-    assert HOSTILE in "".join(page.find("section/h4").itertext())
+    assert any(HOSTILE in "".join(title.itertext()) for title in page.iterfind("section/h4"))
     ids = [node.get("id") for node in page.iter() if node.get("id")]
-    assert sorted(ids) == sorted({link.get("href")[1:] for link in page.iter("a")})
-    command = shlex.split(page.find("section/pre/code").text)
-    assert command == ["ergodica", "verify", "my claims.toml", "--claim", HOSTILE]
+    assert len(set(ids)) == len(ids)
+    assert {link.get("href")[1:] for link in page.iter("a")} <= set(ids)
+    commands = [shlex.split(code.text) for code in page.iterfind("section/pre/code")]
+    assert ["ergodica", "verify", "my claims.toml", "--claim", HOSTILE] in commands
     assert [node.text for node in page.iter("del")] == ["0.751"] * 2
 
 
@@ -185,29 +181,10 @@ def test_the_page_stands_alone_and_fits_a_phone(audits, folder, tmp_path):
     assert asked == ["/probe.html", "/report.html"]
 
 
-def test_a_repair_of_one_term_is_marked_in_the_whole_equation():
-    printed = parse("P[n + 1]*mu == (n + 1)*lambda*P[n]")
-    repair = Repair(parse("(n - 1)*lambda*P[n]"), parse("n + 1"), parse("n - 1"))
-    _, new = marks.applied(repair, [printed])
-    assert new == parse("P[n + 1]*mu == (n - 1)*lambda*P[n]")
-    shown = marks.marked(new, marks.differences(printed, new))
-    assert r"= {\color{red}\underline{(n - 1)}}\,\lambda" in piece_latex(LinePiece(shown))
-    assert to_mathml(shown).count('class="mark"') == 1
-
-
 def test_cutting_a_formula_keeps_its_brackets():
     parts = pieces(parse(f"x - ({LONG})/({LONG})*y"))
     signs = "".join("".join(part.before + part.after) for part in parts)
     assert signs == f"-({'+' * 13})/({'+' * 13})*"
-
-
-def test_a_wrong_optimum_is_spread_over_its_columns():
-    finding = Finding("refuted", {}, "optimum", "S=6, R=5", "S=6, R=4")
-    table = Marked(["S", "R"], [["6", "5"]], {(0, 0): finding})
-    audit = PaperAudit(read_paper("wu2014"), [Outcome("refuted", "", [finding], table=table)], "x")
-    assert re.findall("<del>(.*?)</del> <ins>(.*?)<", writing.html_fragment([audit])) == [
-        ("5", "4")
-    ]
 
 
 def test_a_large_chain_is_drawn_at_smaller_sizes():
@@ -219,8 +196,17 @@ def test_a_large_chain_is_drawn_at_smaller_sizes():
 def test_a_page_is_the_same_each_time(audits):
     text = page_text(audits[0])
     assert text == page_text(audits[0])
-    for part in ("## Balance equations", "## The stationary distribution", "## Errata", "$$"):
-        assert part in text
+    assert re.findall("(?m)^## (?:<a.*a>)?(.*)", text) == [
+        "Errata",
+        "The formulas that we derive",
+        "The model",
+    ]
+
+
+def test_the_links_of_a_page_arrive_in_the_audit_beside_it(audits):
+    links = set(re.findall(r"\(AUDIT.md#(.*?)\)", page_text(audits[0])))
+    assert {"paper-error-3", "paper-equations", "paper-unchecked"} <= links
+    assert links <= set(re.findall('<a id="(.*?)"', audit_text(audits[0])))
 
 
 def test_a_page_shows_the_diagram_that_is_drawn_beside_it(audits, folder):

@@ -1,0 +1,75 @@
+"""The first screen of a report, which a referee could paste into a letter."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from ergodica.audit.digest import Digest, counted
+from ergodica.audit.errata import Erratum
+from ergodica.audit.labels import listed
+from ergodica.audit.verdicts import Outcome
+from ergodica.reports.blocks import Block, Inline, Items, Paragraph, Strong, Text
+from ergodica.reports.claims import Claims, sentence
+from ergodica.symbolic.model.statement import joined, phrase_text
+
+_REASONS = 4  # entries of a list up to which each comes with its reason
+
+
+def _opening(claims: Claims, digest: Digest) -> Paragraph:
+    audit = claims.audit
+    checked = len(audit.claims) - len(digest.unchecked) - len(digest.unreadable)
+    share = counted(len(audit.paper.claims), "claim")
+    if checked < len(audit.paper.claims):
+        share = f"{checked} of the {share}"
+    order = ", listed with the gravest first" if digest.errors[1:] else ""
+    return Paragraph(
+        [
+            f"We checked {share} transcribed from the paper against ",
+            claims.link("its Markov chain, as we read it", "model"),
+            ". We found ",
+            Strong(digest.found),
+            f"{order}.",
+        ]
+    )
+
+
+def _told(claims: Claims, erratum: Erratum, anchor: str) -> list[Inline]:
+    place = claims.link(phrase_text(erratum.place), anchor)
+    spoils = f" This spoils {listed(erratum.spoils)}." if erratum.spoils else ""
+    return [place, ": ", *sentence([": ", *claims.phrase(erratum.says)])[1:], spoils]
+
+
+def _list(title: str, entries: Sequence[Text]) -> Text:
+    return [Strong(f"{title}:"), " ", *(part for entry in joined(entries, " ") for part in entry)]
+
+
+def _short_lists(claims: Claims, digest: Digest) -> Iterator[Text]:
+    def named(outcomes: Sequence[Outcome], anchor: str) -> list[Text]:
+        return [[claims.link(listed(outcome.label for outcome in outcomes), anchor), "."]]
+
+    if missed := digest.unreproduced:
+        told = [_told(claims, x, f"missed-{k}") for k, x in enumerate(missed, 1)]
+        labels = listed(label for erratum in missed for label in erratum.claims)
+        brief: list[Text] = [[claims.link(labels, "missed-1"), "."]]
+        yield _list("Cannot be reproduced", told if len(told) <= _REASONS else brief)
+    if doubts := digest.doubts:
+        reasons: list[Text] = [[claims.link_to(o), f" ({o.doubt.rstrip('.')})."] for o in doubts]
+        title = "To compare with the print, as the fault may be our copy's"
+        yield _list(title, reasons if len(doubts) <= _REASONS else named(doubts, "doubts"))
+    for title, outcomes, anchor in (
+        ("Off in the last digit only", digest.last_digit, "digits"),
+        ("Could not be read", digest.unreadable, "unread"),
+        ("Undecided", digest.undecided, "undecided"),
+        ("Not checked", digest.unchecked, "unchecked"),
+    ):
+        if outcomes:
+            yield _list(title, named(outcomes, anchor))
+
+
+def letter(claims: Claims, digest: Digest) -> Iterator[Block]:
+    yield _opening(claims, digest)
+    if digest.errors:
+        told = [_told(claims, error, f"error-{k}") for k, error in enumerate(digest.errors, 1)]
+        yield Items(told, numbered=True)
+    yield from map(Paragraph, _short_lists(claims, digest))
+    yield Paragraph([f"Claims: {digest.tally}."], aside=True)
