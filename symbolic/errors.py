@@ -75,6 +75,18 @@ class DivisionByZero(UndefinedError):
         super().__init__(message, place)
 
 
+class MisfitError(InputError):
+    """The shapes of matrices do not fit, as `clause` says. It refutes a claim."""
+
+    def __init__(self, clause: str, place: Place | None = None) -> None:
+        super().__init__(
+            f"the shapes do not fit: {clause}; check rows(...) and columns(...)", place
+        )
+        self.args = (clause, place)  # for pickling
+        self.clause = clause
+        self.part: object = None  # the innermost expression in which it arose, once that is known
+
+
 class UnsettledError(InputError):
     """Two irrational numbers could not be told apart. They may be equal, or may not."""
 

@@ -28,6 +28,7 @@ class Limits:
     cases: int = 4_000
     phases: int = 12
     points: int = 2_000_000
+    entries: int = 100_000
 
 
 _CURRENT: ContextVar[Limits] = ContextVar("limits", default=Limits())  # noqa: B039 (frozen)

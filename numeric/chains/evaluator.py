@@ -31,7 +31,12 @@ from ergodica.numeric.floats.arrays import Entries
 from ergodica.numeric.floats.rounding import DOUBLE
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.operators import MEASURES, misplaced_operator, unknown_operator
+from ergodica.symbolic.language.operators import (
+    MEASURES,
+    OVER_STATES,
+    misplaced_operator,
+    unknown_operator,
+)
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model.evaluate import Evaluator
 from ergodica.symbolic.model.model import Model
@@ -66,6 +71,7 @@ class ArrayEvaluator:
         self.scalars = Evaluator(model)
         # The names that may differ between entries, and then those that are defined by them.
         self._moving = {*varied, *model.scope.variables, *MEASURES, "P"}
+        self._moving.update(OVER_STATES.keys() - model.scope.kinds.keys())
         self._moving.update(name for name, use in model.scope.uses.items() if use != Use.CONSTANT)
         self._bodies = {name: [d.body] for name, d in model.scope.definitions.items()}
         self._bodies.update({name: [*entries(x)] for name, x in model.settings.items()})
@@ -182,6 +188,8 @@ class ArrayEvaluator:
     def _applied(self, expr: Expr, frame: Frame) -> ArrayNumber:
         """A measure, a list's entry, or a call of the model's own function or a built-in one."""
         name, scope, first = expr.value, self.model.scope, next(iter(expr.args), tree.ZERO)
+        if scope.is_matrix_call(expr):
+            return UNKNOWN
         own = expr.op == "call" and scope.is_function(name)
         if not own and (name in MEASURES if expr.op == "call" else name not in scope.lists):
             return frame.measure(expr, frame) if frame.measure else UNKNOWN

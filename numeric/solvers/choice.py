@@ -75,6 +75,8 @@ def for_request(request: Request, built: Callable[[], ChainShape]) -> Choice:
         return Choice("balls", "a chain in arrays starts from the model's initial state only")
     if _is_endless(request):
         return Choice("balls", "a variable's range is too long to be laid out in arrays")
+    if request.model.scope.has_matrices(*request.measures):
+        return Choice("balls", "a measure is built from matrices, which need the states listed")
     small = Choice("balls", "the chain is small")
     if box_size(request.model) <= _SMALL_BOX:
         return small

@@ -9,4 +9,6 @@ every kind of code that is generated from one.
 the exact values themselves (`arithmetic`), intervals with a proven radius (`balls`, with `roots`),
 and rational functions in lowest terms (`quotients`). `number` has the protocol that their numbers
 share, and `elimination` finds the stationary weights of a chain in any of them.
+
+`matrices` has matrices of exact values, and `inverses` their inverses, determinants and powers.
 """

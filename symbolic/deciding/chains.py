@@ -16,6 +16,7 @@ from functools import cached_property, partial
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, ExactOutcome
 from ergodica.symbolic.algebra.circuit import Node, Value
+from ergodica.symbolic.algebra.matrices import Matrix, Quantity
 from ergodica.symbolic.algebra.quotients import Quotient
 from ergodica.symbolic.deciding.inequalities import SIGNS, InequalitySolver
 from ergodica.symbolic.deciding.regions import Fork, Region, by_cases
@@ -31,6 +32,8 @@ from ergodica.symbolic.model.model import Model
 
 # Room for irrational parts and unknown functions. Each unknown slows FLINT, so few are tried first.
 SPARES = (0, 8, 64)
+# The inverse of a larger matrix of symbols has too many terms, and finding that out takes long.
+_LARGEST_INVERSE = 8
 
 
 def unknown_functions(names: Collection[str]) -> dict[str, Callable[..., Value]]:
@@ -62,6 +65,15 @@ class RegionEvaluator(Evaluator):
         if self._asked:
             self._memo.clear()
         self.values, self._asked = values, False
+
+    def inverse(self, matrix: Quantity) -> Quantity:
+        if (
+            isinstance(matrix, Matrix)
+            and matrix.width > _LARGEST_INVERSE
+            and matrix.rational is None
+        ):
+            raise NotDecided("its matrices are too large to invert with symbols")
+        return super().inverse(matrix)
 
     def known(self, value: Value, expr: Expr) -> bool:
         if not isinstance(value, Node):

@@ -161,6 +161,8 @@ class IntegerReader(TermBuilder):
         of_states = any(node.value not in lists for node in expr.find("index"))
         if of_states or not tree.free_names(expr).isdisjoint(names):
             return False
+        if self.model.scope.has_matrices(expr):
+            return False
         used = set().union(*map(tree.free_names, self.model.closure([expr])))
         moving = {*self._moving, *self.model.scope.variables, *MEASURES, "P"}
         moving.update(self.model.spelt(symbol)[0] for symbol in self.model.free)
@@ -256,12 +258,14 @@ class IntegerReader(TermBuilder):
 
     def _called(self, expr: Expr, names: Bindings, path: Path) -> Z3Term:
         name, scope = expr.value, self.model.scope
-        if name in MEASURES and not scope.is_function(name):
+        if scope.is_over_states(expr):
             names, path = self.state(names, path)
             if name != "throughput":  # whose argument is the name of a rule
                 for arg in expr.args:
                     self.term(arg, names, path)
             return None
+        if scope.is_matrix_call(expr):
+            return self._of_matrices(expr, names, path)
         if len(expr.args) == 1 and tree.is_named(expr.args[0], scope.lists.difference(names)):
             args = self._entries(expr.args[0].value, path)
         else:
@@ -269,6 +273,20 @@ class IntegerReader(TermBuilder):
         if scope.is_function(name):
             return self._named(name, args, names, path)
         return self.built_in(name, args, path)
+
+    def _of_matrices(self, call: Expr, names: Bindings, path: Path) -> None:
+        """It has no term, but its arguments may have thresholds."""
+        if call.value != "matrix":
+            for arg in call.args:
+                self.term(arg, names, path)
+            return
+        inner = dict(names)
+        for name, *ends in (call.args[1:4], call.args[4:]):
+            low, high = (self.term(end, names, path) for end in ends)
+            self.compared("<=", low, high, path)
+            inner[name.value] = self.index()
+            path += _between(low, inner[name.value], high)
+        self.term(call.args[0], inner, path)
 
 
 def _between(low: Z3Term, value: Z3Term, high: Z3Term) -> Path:

@@ -82,6 +82,20 @@ MEASURES = {
 # A model's own function of one of these names wins, so that adding one breaks no file.
 OVERRIDABLE = ("var_time_to", "total_to", "cos", "sin", "gamma", "polygamma")
 
+# The functions that make or take matrices. A model's own name wins over each of them. Those over
+# states ask about the chain, and have their arguments evaluated in each state, as a measure does.
+OVER_STATES = {"dist": (1, 1), **dict.fromkeys(("block", "row", "column"), (2, 2))}
+MATRIX_FUNCTIONS = {
+    **OVER_STATES,
+    **dict.fromkeys(("inv", "det", "trace", "transpose", "diag", "rows", "columns"), (1, 1)),
+    **dict.fromkeys(("ones", "zeros", "kron"), (2, 2)),
+    **dict.fromkeys(("beside", "above"), (1, _ANY_NUMBER)),
+    "eye": (0, 1),
+    "entry": (2, 3),
+    "submatrix": (5, 5),
+    "matrix": (7, 7),
+}
+
 # The operations of circuits on arguments a, b and c. A condition is 1 if it holds, and else 0.
 Operation: TypeAlias = Literal[
     "add",  # a + b

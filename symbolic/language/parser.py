@@ -20,8 +20,8 @@ from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken
 from ergodica.symbolic import limits
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language.names import NAME, canonical
-from ergodica.symbolic.language.operators import Op
-from ergodica.symbolic.language.tree import Expr, Payload
+from ergodica.symbolic.language.operators import MATRIX_FUNCTIONS, Op
+from ergodica.symbolic.language.tree import Expr, MatrixWord, Payload
 
 NUMBER = r"([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+−]?[0-9]+)?"
 
@@ -145,6 +145,8 @@ class _Build(Transformer[Token, Expr]):
         args = [a for a in given if a is not None]
         if token == "rootsum" and len(args) == 3 and args[1].op == "name":
             return _NODES.node("rootsum", [args[0], args[2]], args[1].value, _at(token))
+        if token in MATRIX_FUNCTIONS:
+            return _NODES.node("call", args, MatrixWord(token), _at(token))
         if token not in ("sum", "prod"):
             return _NODES.node("call", args, canonical(str(token)), _at(token))
         if len(args) != 4 or args[1].op != "name":

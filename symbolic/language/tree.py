@@ -13,7 +13,7 @@ node for subtraction or division: `a - b` adds a `neg`, and `a/b` multiplies by 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -79,6 +79,14 @@ class Expr:
         return change(self.having([a.rewrite(change) for a in self.args]) if self.args else self)
 
 
+class MatrixWord(str):
+    """The name in a call of a built-in function of matrices, which printers show as a paper does.
+
+    A model may have a function of its own by that name, and no printer knows the model. So the
+    parser takes every such name as built in, and `Scope.check` makes it plain text where it is not.
+    """
+
+
 @dataclass(frozen=True)
 class Definition:
     """What a name is defined as. It is a function when `arguments` is not None."""
@@ -103,6 +111,17 @@ def name(text: str) -> Expr:
 
 def call(function: str, *args: Expr) -> Expr:
     return Expr("call", args, function)
+
+
+def matrix_call(function: str, *args: Expr) -> Expr:
+    """A call of one of `operators.MATRIX_FUNCTIONS`."""
+    return Expr("call", args, MatrixWord(function))
+
+
+def matrix_of(rows: Sequence[Sequence[Expr]]) -> Expr:
+    """The matrix with these entries or blocks. There must be at least one."""
+    lines = [matrix_call("beside", *row) for row in rows]
+    return lines[0] if len(lines) == 1 else matrix_call("above", *lines)
 
 
 def index(base: str, *args: Expr) -> Expr:
@@ -165,6 +184,11 @@ def is_call(node: Expr, *functions: str) -> bool:
     return node.op == "call" and node.value in functions
 
 
+def is_matrix_call(node: Expr, *functions: str) -> bool:
+    """Whether `node` calls one of these built-in functions of matrices; with none, any of them."""
+    return isinstance(node.value, MatrixWord) and (not functions or node.value in functions)
+
+
 def is_condition(node: Expr) -> bool:
     """Whether `node` is a comparison, or is made with `and`, `or` or `not`."""
     return OPERATORS[node.op].is_condition
@@ -181,7 +205,9 @@ def is_series(node: Expr) -> bool:
 
 
 def bound_in(node: Expr, position: int) -> tuple[str, ...]:
-    """The name, if any, that `node` binds in its argument at `position`."""
+    """The names, if any, that `node` binds in its argument at `position`."""
+    if position == 0 and is_matrix_call(node, "matrix"):
+        return tuple(arg.value for arg in node.args[1::3] if arg.op == "name")
     return (node.value,) if position < OPERATORS[node.op].binds else ()
 
 
@@ -260,4 +286,18 @@ def substitute(expr: Expr, values: Mapping[str, Expr]) -> Expr:
         term = substitute(term, {**inner, expr.value: name(bound)})
         ends = [substitute(low, values), substitute(high, values)]
         return Expr(expr.op, [term, *ends], bound, expr.place)
+    if expr.op == "call" and len(indices := bound_in(expr, 0)) == 2:
+        return _substitute_in_matrix(expr, indices, values)
     return expr.having([substitute(a, values) for a in expr.args]) if expr.args else expr
+
+
+def _substitute_in_matrix(expr: Expr, indices: Sequence[str], values: Mapping[str, Expr]) -> Expr:
+    """`matrix(x, i, 1, m, j, 1, k)` binds i and j in x, as a sum binds its index."""
+    inside = free_names(expr.args[0]).difference(indices)
+    inner = {k: v for k, v in values.items() if k in inside}
+    taken = inside.union(*map(free_names, inner.values()))
+    args = [substitute(arg, values) for arg in expr.args[1:]]
+    for position, old in zip((0, 3), indices, strict=True):
+        args[position] = inner[old] = name(fresh(old, taken))
+        taken.add(inner[old].value)
+    return expr.having([substitute(expr.args[0], inner), *args])

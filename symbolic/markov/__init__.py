@@ -11,5 +11,7 @@
 | `notes`     | the caveats that go with a value or a formula                               |
 | `long_run`  | the solver for the long run, in any number type                             |
 
+`state_matrices` makes the blocks of the generator, and vectors over the states, for `measures`.
+
 Throughout, `rows[i][j]` is the rate from state i to state j. It is positive, and i != j.
 """

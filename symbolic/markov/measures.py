@@ -10,8 +10,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import assert_never
 
 from ergodica.symbolic import progress
-from ergodica.symbolic.algebra import circuit, rationals
+from ergodica.symbolic.algebra import circuit, matrices, rationals
 from ergodica.symbolic.algebra.circuit import Node, Value
+from ergodica.symbolic.algebra.matrices import Quantity
 from ergodica.symbolic.algebra.rationals import Rational
 from ergodica.symbolic.errors import InputError, UndefinedError
 from ergodica.symbolic.language import tree
@@ -20,9 +21,10 @@ from ergodica.symbolic.markov import questions
 from ergodica.symbolic.markov.chain import Chain
 from ergodica.symbolic.markov.queries import Kind, Query
 from ergodica.symbolic.markov.questions import Combination, Holds, IsState, Question, RateOf, Reward
+from ergodica.symbolic.markov.state_matrices import generator_block, state_row
 from ergodica.symbolic.model.closures import Env, compiled
 from ergodica.symbolic.model.evaluate import Evaluator
-from ergodica.symbolic.model.values import known_integer, truth
+from ergodica.symbolic.model.values import known_integer, number, truth
 
 _AT_TIME = "at time"  # no name of the language, so that it meets none of a model's
 _NOWHERE: frozenset[int] = frozenset()
@@ -67,6 +69,7 @@ class Measures:
         self.centred = centred
         self.evaluator = chain.evaluator
         self.evaluator.measure = self._measure
+        self.evaluator.rates = lambda: chain.rates
         self._probabilities: dict[int, Value] = {}
 
     def value(self, expr: Expr, env: Env | None = None) -> Value | UndefinedError:
@@ -75,6 +78,14 @@ class Measures:
             return self._folded(self.evaluator.value(expr, env or {}))
         except UndefinedError as error:
             return error
+
+    def quantity(self, expr: Expr, env: Env | None = None) -> Quantity | UndefinedError:
+        """As `value`, for an expression that may be a matrix."""
+        try:
+            found = self.evaluator.quantity(expr, env or {})
+        except UndefinedError as error:
+            return error
+        return found if isinstance(found, matrices.Matrix) else self._folded(found)
 
     def probability(self, state: int) -> Value:
         if state not in self._probabilities:
@@ -96,13 +107,29 @@ class Measures:
         merged = _leaf("mean", {state: r for state, r in rewards.items() if r != 0})
         return circuit.total([merged, *(p * w for p, w in parts.items() if p is not None)])
 
-    def _measure(self, measure: Expr, env: Env) -> Value:
+    def _measure(self, measure: Expr, env: Env) -> Quantity:
+        if self.evaluator.scope.is_matrix_call(measure):
+            return self._over_states(measure, env)
         asked = questions.meaning(measure, self.centred)
         return questions.answered(asked, lambda question: self._ask(question, env), self._evaluated)
 
+    def _over_states(self, call: Expr, env: Env) -> Quantity:
+        chain, first = self.chain, call.args[0]
+        states = self._where(call.args[-1], env)
+        if call.value == "block":
+            return generator_block(chain, self._where(first, env), states)
+        if call.value == "dist":
+            return state_row(chain, states, self.probability)
+
+        def entry(state: int) -> Value:
+            return self._evaluated(first, self.evaluator.state(chain.states[state], env))
+
+        row = state_row(chain, states, entry)
+        return row if call.value == "row" else matrices.transposed(row)
+
     def _evaluated(self, expr: Expr, env: Env) -> Value:
         """As a part of the evaluation under way, whose count of steps goes on."""
-        return compiled(expr)(self.evaluator, env)
+        return number(compiled(expr)(self.evaluator, env), expr)
 
     def _ask(self, question: Question, env: Env) -> Value:
         if question.kind == "mean" and isinstance(question.reward, IsState):
@@ -167,11 +194,11 @@ class Measures:
         """The value of `expr` in every state. Each state may take as many steps as are left."""
         evaluator, code, steps = self.evaluator, compiled(expr), self.evaluator.steps
         count = len(self.chain.states)
-        for number, state in enumerate(self.chain.states):
-            if (number + 1) % _REPORT_EVERY == 0:
-                progress.report("evaluating measures", number, count)
+        for k, state in enumerate(self.chain.states):
+            if (k + 1) % _REPORT_EVERY == 0:
+                progress.report("evaluating measures", k, count)
             evaluator.steps = steps
-            yield number, code(evaluator, evaluator.state(state, env))
+            yield k, number(code(evaluator, evaluator.state(state, env)), expr)
         evaluator.spend(count // _STATES_IN_A_STEP + 1, expr)
 
     def _where(self, condition: Expr, env: Env) -> frozenset[int]:

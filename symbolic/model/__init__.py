@@ -7,8 +7,9 @@ Nothing here lists the states: `symbolic.markov` builds the chain from a model.
     checked      reads those parts, and plain values, from the tables of a file
     scope        the names of a model, and the check that every expression uses them rightly
     evaluate     `Evaluator`, which gives an expression its exact value, by way of
-    closures     trees compiled to Python functions, and
-    values       the comparisons and built-in functions that those apply
+    closures     trees compiled to Python functions,
+    values       the comparisons and built-in functions that those apply, and
+    matrix_values  the same for matrices
     folding      tidies a tree once numbers have been put in
     indices      the values of the indices in a range such as `1 <= i < n <= K`
     sampling     seeded choices of sizes and parameters that meet the assumptions

@@ -14,16 +14,18 @@ and the first evaluation starts again and finds the value remembered.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from functools import cache
 
 from ergodica.symbolic import limits, progress
-from ergodica.symbolic.algebra import circuit
-from ergodica.symbolic.algebra.circuit import Value
+from ergodica.symbolic.algebra import circuit, inverses
+from ergodica.symbolic.algebra.circuit import Node, Value
+from ergodica.symbolic.algebra.matrices import Matrix, Quantity
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model.closures import Env, Meaning, compiled
 from ergodica.symbolic.model.scope import CheckedModel, UnsetError, Use
-from ergodica.symbolic.model.values import bounded, known_integer, known_truth
+from ergodica.symbolic.model.values import bounded, known_integer, known_truth, number
 
 # Among the local names, this key holds the state itself, which is all that a definition inherits.
 STATE = "@"
@@ -61,22 +63,28 @@ class Evaluator:
         self.constants: dict[str, Meaning] = {k: v for k, v in sizes if k not in self.unset}
         self.constants[self.scope.time] = circuit.symbol(self.scope.time)
         # Whoever has a chain sets this, to give `P[...]` and the measures their values.
-        self.measure: Callable[[Expr, Env], Value] | None = None
+        self.measure: Callable[[Expr, Env], Quantity] | None = None
+        self.rates: Callable[[], Iterable[Value]] = tuple  # and this, to list its rates
         self.steps = 0  # terms and calls so far in the current `value`
-        self._memo: dict[Hashable, Value] = {}  # the values of calls
+        self._memo: dict[Hashable, Quantity] = {}  # the values of calls
         self._depth = 0  # how much of `_STACK_BUDGET` is in use
         self._stateful = {name for name, use in self.scope.uses.items() if Use.STATE in use}
         self._opened: set[str] = set()  # the parameters that are being evaluated
 
     def value(self, expr: Expr, env: Env = _NOTHING) -> Value:
+        found = self.quantity(expr, env)
+        return number(found, expr) if isinstance(found, Matrix) else found
+
+    def quantity(self, expr: Expr, env: Env = _NOTHING) -> Quantity:
+        """The value of an expression that may be a matrix."""
         self.steps = 0
         try:
             return (expr.code or compiled(expr))(self, env)
         except _DeferredCall:
             return self._value_in_stages(expr, env)
 
-    def _value_in_stages(self, expr: Expr, env: Env) -> Value:
-        pending: dict[Hashable, tuple[str, tuple[Value, ...], Env]] = {}  # a stack of calls
+    def _value_in_stages(self, expr: Expr, env: Env) -> Quantity:
+        pending: dict[Hashable, tuple[str, tuple[Quantity, ...], Env]] = {}  # a stack of calls
         while True:
             try:
                 self._depth = 0
@@ -147,7 +155,11 @@ class Evaluator:
         self._opened.add(symbol)
         try:
             free = symbol in self.free
-            value = circuit.symbol(symbol) if free else compiled(setting)(self, _NOTHING)
+            value = (
+                circuit.symbol(symbol)
+                if free
+                else number(compiled(setting)(self, _NOTHING), setting)
+            )
         finally:
             self._opened.discard(symbol)
         self.constants[symbol] = value
@@ -160,7 +172,7 @@ class Evaluator:
         entry = setting[int(position) - 1] if isinstance(setting, tuple) else setting
         return self.value(entry)
 
-    def call(self, name: str, args: tuple[Value, ...], env: Env) -> Value:
+    def call(self, name: str, args: tuple[Quantity, ...], env: Env) -> Quantity:
         """The value of the definition `name`, in the state of `env` if it depends on one."""
         state = env[STATE] if name in self._stateful else None
         key = (name, args, *state.values()) if state else (name, args)
@@ -182,6 +194,17 @@ class Evaluator:
             self._depth -= cost
         self._memo[key] = bounded(value, definition.body)
         return value
+
+    def inverse(self, matrix: Quantity) -> Quantity:
+        """The inverse, with pivots that rest only on the chain's rates not being negative."""
+
+        @cache
+        def rates() -> set[Node | None]:
+            # A rate of one term is a fraction times a node, which then has the fraction's sign.
+            parts = map(circuit.linear_parts, set(self.rates()))
+            return {node for part in parts if len(part) == 1 for node in part if part[node] > 0}
+
+        return inverses.inverse(matrix, lambda node: node in rates())
 
     def spend(self, steps: int, expr: Expr) -> None:
         """Count `steps` of work on `expr` against the limit."""

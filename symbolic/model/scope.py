@@ -10,8 +10,22 @@ import enum
 from collections.abc import Collection, Iterable
 
 from ergodica.symbolic.errors import InputError, Place, unknown
-from ergodica.symbolic.language.operators import FUNCTIONS, MEASURES, OVERRIDABLE
-from ergodica.symbolic.language.tree import Definition, Expr, bound_in, fresh, is_named
+from ergodica.symbolic.language.operators import (
+    FUNCTIONS,
+    MATRIX_FUNCTIONS,
+    MEASURES,
+    OVER_STATES,
+    OVERRIDABLE,
+)
+from ergodica.symbolic.language.tree import (
+    Definition,
+    Expr,
+    MatrixWord,
+    bound_in,
+    free_names,
+    fresh,
+    is_named,
+)
 from ergodica.symbolic.model.parts import ModelParts, by_symbol
 
 
@@ -54,6 +68,7 @@ class Scope:
         self.lists: set[str] = set()  # the sizes and parameters that are lists
         self.definitions: dict[str, Definition] = {}  # the measures are among them
         self.uses: dict[str, Use] = {}  # what each definition depends on
+        self._with_matrices: set[str] = set()  # the definitions that involve matrices
         self.variables: list[str] = []
         self.rules: list[str] = []
         self.time = self.laplace = ""  # `t` and `s`, with underscores if the model has these
@@ -108,7 +123,10 @@ class Scope:
             name, _ = waiting.popitem()
             definition = self.definitions[name]
             found = self.check(definition.body, ~Use.CONSTANT, definition.arguments or ())
-            if found != self.uses[name]:
+            newly = name not in self._with_matrices and self.has_matrices(definition.body)
+            if newly:
+                self._with_matrices.add(name)
+            if newly or found != self.uses[name]:
                 self.uses[name] = found
                 waiting.update(dict.fromkeys(users.get(name, ())))
 
@@ -133,6 +151,22 @@ class Scope:
         """Whether `node` calls a built-in measure, such as `mean`."""
         return node.op == "call" and node.value in MEASURES and not self.is_function(node.value)
 
+    def is_matrix_call(self, node: Expr) -> bool:
+        """Whether `node` calls a built-in function of matrices, such as `block` or `inv`."""
+        return node.op == "call" and node.value in MATRIX_FUNCTIONS and node.value not in self.kinds
+
+    def is_over_states(self, node: Expr) -> bool:
+        """Whether `node` asks about the chain, with arguments that are evaluated in each state."""
+        return self.is_measure(node) or (self.is_matrix_call(node) and node.value in OVER_STATES)
+
+    def has_matrices(self, *exprs: Expr) -> bool:
+        """Whether `exprs` involve matrices, themselves or through definitions.
+
+        Their values may still be numbers. Code that takes products to commute must decline them.
+        """
+        nodes = (node for expr in exprs for node in expr.find("name", "call"))
+        return any(self.is_matrix_call(node) or node.value in self._with_matrices for node in nodes)
+
     def check(self, expr: Expr, allowed: Use, bound: Collection[str] = ()) -> Use:
         """What `expr` depends on; an error if that is more than `allowed`.
 
@@ -145,7 +179,9 @@ class Scope:
             own = self._index(expr)
         elif expr.op == "call":
             own, children = self._call(expr)
-            over_states = self.is_measure(expr)
+            over_states = self.is_over_states(expr)
+            if over_states and self.is_matrix_call(expr):
+                self._refuse_clashes(expr, bound)
         for use, complaint in _MISUSE.items():
             if use in own and use not in allowed:
                 raise InputError(f"'{expr.value}' {complaint}", expr.place)
@@ -155,6 +191,18 @@ class Scope:
             index = bound_in(expr, position)
             own |= self.check(child, allowed, [*bound, *index] if index else bound)
         return own & ~Use.STATE if over_states else own
+
+    def _refuse_clashes(self, call: Expr, bound: Collection[str]) -> None:
+        """`dist(i == i)` is meant to set a state variable to an index, but has only the former."""
+        for comparison in call.find("cmp"):
+            sides = [*map(free_names, comparison.args)]
+            for name in self.variables:
+                if name in bound and sum(name in side for side in sides) > 1:
+                    raise InputError(
+                        f"inside {call.value}(...), '{name}' is the state variable on both sides; "
+                        f"give the index or argument '{name}' another name",
+                        comparison.place,
+                    )
 
     def _name(self, expr: Expr, bound: Collection[str]) -> Use:
         name = expr.value
@@ -187,8 +235,12 @@ class Scope:
     def _call(self, expr: Expr) -> tuple[Use, tuple[Expr, ...]]:
         """What the call itself depends on, and the arguments still to check."""
         name, args = expr.value, expr.args
-        own = self.is_function(name)
-        if own:
+        own, of_matrices = self.is_function(name), self.is_matrix_call(expr)
+        if name in MATRIX_FUNCTIONS:  # this tells the printers; the tree stays equal to itself
+            expr.value = MatrixWord(name) if of_matrices else str(name)
+        if of_matrices:
+            least, most = MATRIX_FUNCTIONS[name]
+        elif own:
             least = most = len(self.definitions[name].arguments or ())
         elif name == _OFTEN_A_RATE and name in self.kinds:
             raise InputError(
@@ -203,12 +255,17 @@ class Scope:
             raise InputError(message, expr.place)
         else:
             known = [*filter(self.is_function, self.definitions), *FUNCTIONS, *MEASURES]
-            raise unknown("function", name, [*known, "sum", "prod"], expr.place)
+            raise unknown("function", name, [*known, "sum", "prod", *MATRIX_FUNCTIONS], expr.place)
         if not least <= len(args) <= most:
             noun = "argument" if least == 1 else "arguments"
             raise InputError(f"{name} takes {least} {noun}, not {len(args)}", expr.place)
         if own:
             return self.uses[name], args
+        if name == "matrix":
+            if len(set(bound_in(expr, 0))) < 2:
+                message = "write matrix(entry, i, from, to, j, from, to), with two names i and j"
+                raise InputError(message, expr.place)
+            return Use.CONSTANT, (args[0], *args[2:4], *args[5:])
         listed = len(args) == 1 and is_named(args[0], self.lists)
         if name == "len" and not listed:
             raise InputError("len takes the name of a list", expr.place)
@@ -218,7 +275,7 @@ class Scope:
             if not is_named(args[0], self.rules):
                 raise unknown("rule", str(args[0].value or "..."), self.rules, args[0].place)
             return Use.DISTRIBUTION, ()
-        return Use.DISTRIBUTION if name in MEASURES else Use.CONSTANT, args
+        return Use.DISTRIBUTION if self.is_over_states(expr) else Use.CONSTANT, args
 
 
 class CheckedModel(ModelParts):

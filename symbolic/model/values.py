@@ -15,7 +15,14 @@ from typing import TypeVar
 from ergodica.symbolic.algebra import circuit, rationals
 from ergodica.symbolic.algebra.balls import settled
 from ergodica.symbolic.algebra.circuit import Node, Value
-from ergodica.symbolic.errors import ErgodicaError, InputError, SymbolError, UndefinedError
+from ergodica.symbolic.algebra.matrices import Matrix, Quantity, described, plain
+from ergodica.symbolic.errors import (
+    ErgodicaError,
+    InputError,
+    MisfitError,
+    SymbolError,
+    UndefinedError,
+)
 from ergodica.symbolic.language.operators import Operation, misplaced_operator
 from ergodica.symbolic.language.tree import Expr
 
@@ -32,9 +39,20 @@ COMPARISONS = {
 }
 
 
-def bounded(value: Value, expr: Expr) -> Value:
+def number(value: Quantity, expr: Expr) -> Value:
+    """`value`, which is that of `expr` and has to be a number."""
+    if isinstance(value, Matrix) and isinstance(value := plain(value), Matrix):
+        raise InputError(
+            f"this is {described(value)}, but a number is needed here; "
+            "take one with entry(A, i, j), or sum a row with A*ones(columns(A), 1)",
+            expr.place,
+        )
+    return value
+
+
+def bounded(value: Quantity, expr: Expr) -> Quantity:
     """`value`, checked against the limit on digits unless it fits a machine word."""
-    if not isinstance(value, Node) and (size := rationals.bits(value)) > 64:
+    if not isinstance(value, (Node, Matrix)) and (size := rationals.bits(value)) > 64:
         at_place(expr, rationals.check_bits, size)
     return value
 
@@ -45,6 +63,8 @@ def at_place(expr: Expr, function: Callable[..., T], *args: object) -> T:
         return function(*args)
     except ErgodicaError as error:
         error.place = error.place or expr.place
+        if isinstance(error, MisfitError):
+            error.part = error.part or expr
         raise
 
 
@@ -59,17 +79,17 @@ def _not_known(value: Node, expr: Expr, wanted: str) -> InputError:
     return error
 
 
-def known_integer(value: Value, expr: Expr) -> int:
+def known_integer(value: Quantity, expr: Expr) -> int:
     """`value`, which is that of `expr` and has to be a whole number already."""
     if type(value) is int:
         return value
-    if isinstance(value, Node):
+    if isinstance(value := number(value, expr), Node):
         raise _not_known(value, expr, "a whole number")
-    number = rationals.whole(value)
-    if number is None:
+    whole = rationals.whole(value)
+    if whole is None:
         message = f"this must be a whole number, but it is {value}; use floor or ceil"
         raise UndefinedError(message, expr.place)
-    return number
+    return whole
 
 
 def known_truth(value: Value, expr: Expr) -> bool:

@@ -19,6 +19,7 @@ from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, Infinite, run
 from ergodica.symbolic.algebra.balls import BALLS, UNKNOWN
 from ergodica.symbolic.algebra.circuit import Node
+from ergodica.symbolic.algebra.matrices import Matrix
 from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.deciding.chains import RegionChain
 from ergodica.symbolic.deciding.inequalities import SIGNS, SignCondition
@@ -38,7 +39,7 @@ from ergodica.symbolic.model.model import Model
 Origin: TypeAlias = Literal["the model's own", "random", "chosen", "extreme"]
 
 IndexValues: TypeAlias = dict[str, int]  # for each index that the claim's `for` declares
-Sides: TypeAlias = tuple[AnyNumber, AnyNumber]  # the values on the left and right of a comparison
+Sides: TypeAlias = tuple[AnyNumber, AnyNumber]  # the numbers or matrices that a comparison compares
 
 PLACES = 300  # decimal places to which irrational numbers agree if they are not told apart
 _BITS = 2048  # the highest precision tried; half of these bits are those places
@@ -105,8 +106,17 @@ class Trial:
 
     def value(self, expr: Expr, env: IndexValues) -> AnyNumber:
         """The value of a measure in the long run."""
+        return self._solved(self._measures.value, expr, env)
+
+    def quantity(self, expr: Expr, env: IndexValues) -> AnyNumber:
+        """As `value`, but it may be a `Matrix` of such values."""
+        return self._solved(self._measures.quantity, expr, env)
+
+    def _solved(self, read: Callable[..., AnyNumber], expr: Expr, env: IndexValues) -> AnyNumber:
         try:
-            return self._solver.values([self._measures.value(expr, env)])[0]
+            if isinstance(found := read(expr, env), Matrix):
+                return found.having(self._solver.values(found))
+            return self._solver.values([found])[0]
         except UnsettledError:
             return UndefinedError("a condition in it is too close to call")
 
@@ -116,7 +126,7 @@ class Trial:
 
     def sides(self, comparison: Expr, env: IndexValues) -> Sides | None:
         """A subclass gives None where the comparison is about a state that does not occur."""
-        return self.value(comparison.args[0], env), self.value(comparison.args[1], env)
+        return self.quantity(comparison.args[0], env), self.quantity(comparison.args[1], env)
 
     def equal(self, a: AnyNumber, b: AnyNumber) -> bool:
         """Whether they are equal exactly, or as far as balls can tell."""
@@ -161,11 +171,16 @@ class RegionTrial:
     def value(self, expr: Expr, env: IndexValues) -> AnyNumber:
         return self.number(self.chain.reader.value(expr, env))
 
+    def quantity(self, expr: Expr, env: IndexValues) -> AnyNumber:
+        """As `value`, but a matrix keeps its circuits, which `satisfies` expands one at a time."""
+        found = self.chain.reader.quantity(expr, env)
+        return found if isinstance(found, Matrix) else self.number(found)
+
     def number(self, value: AnyNumber) -> AnyNumber:
         return self.values.of(value)
 
     def sides(self, comparison: Expr, env: IndexValues) -> Sides:
-        return self.value(comparison.args[0], env), self.value(comparison.args[1], env)
+        return self.quantity(comparison.args[0], env), self.quantity(comparison.args[1], env)
 
     @property
     def nonzero_divisors(self) -> list[SignCondition]:

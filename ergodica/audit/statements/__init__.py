@@ -5,6 +5,8 @@ findings of the counterexample if there is one.
 
     formulas           comparisons of measures, and the two variants below
     formula_criterion    when an instance of a formula holds, fails or is in doubt
+    matrix_entries       a comparison of matrices, entry by entry
+    matrix_findings      what is said when that fails, or the shapes do not fit
     generator_entries    the variant whose left side is an entry of the generator
     special_cases        the variant that takes a limit, or compares with another model
     refutations          what is said of a false formula

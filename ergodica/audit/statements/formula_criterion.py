@@ -11,6 +11,10 @@ A formula is one or more comparisons that must all hold. In a trial in numbers, 
 - is a doubt if a side has no value for another reason, such as the root of a negative number. It is
   passed over if the rates are special ones, at which that may be an accident too.
 
+Matrices are compared entry by entry, by the same rules; `!=` needs only one entry to hold. A
+singular matrix in `inv` is a division by zero. Shapes that do not fit are a failure, unless a
+parameter is 0 by accident, which may leave the chain without some of its states.
+
 One failure refutes the claim. A doubt makes it undecided, unless the algebra settles those sizes.
 """
 
@@ -30,17 +34,20 @@ from ergodica.audit.evidence.trials import (
     guards_and_rates,
     sign_of,
 )
+from ergodica.audit.statements.matrix_entries import entries_to_compare, entry_text
 from ergodica.audit.statements.reading import branches_on_rates, comparisons, names_used
 from ergodica.numeric.floats import right_digits
 from ergodica.symbolic import progress
 from ergodica.symbolic.algebra.circuit import Node
+from ergodica.symbolic.algebra.matrices import Matrix
 from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.deciding.inequalities import SIGNS
-from ergodica.symbolic.errors import DivisionByZero, UndefinedError
+from ergodica.symbolic.errors import DivisionByZero, MisfitError, UndefinedError
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model.indices import Indices
 from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.model.parts import by_symbol
 from ergodica.symbolic.model.points import point_text
 
 
@@ -68,13 +75,20 @@ class Subject:
 
 @dataclass(frozen=True)
 class Counterexample:
-    """A comparison that fails, with the values of its sides. `trial` is the subject's view."""
+    """A comparison that fails, with the values of its sides. `trial` is the subject's view.
+
+    If the sides are matrices, the values are those in `entry`, such as "row 1, column 2". If shapes
+    do not fit, there are no values: `misfit` gives the shapes, and `misfit_in` the part at fault.
+    """
 
     trial: Trial
     env: IndexValues
     comparison: Expr
     left: AnyNumber
     right: AnyNumber
+    entry: str = ""
+    misfit: str = ""
+    misfit_in: Expr | None = None
 
 
 class FormulaCriterion(Criterion):
@@ -110,17 +124,25 @@ class FormulaCriterion(Criterion):
 
     def failure(self, view: Trial, env: IndexValues) -> Counterexample | None:
         """Try one instance. It is counted only if each of its comparisons is known to hold."""
-        all_hold = True
+        results: list[bool] = []  # none for matrices without entries, which say nothing
         for comparison in comparisons(self.statement):
-            sides = view.sides(comparison, env)
-            if sides is None:
-                self.tally(view).passed_over = True
-                return None
-            holds = self._compare(comparison, sides, view, env)
-            if holds is False:
-                return Counterexample(view, env, comparison, *sides)
-            all_hold &= holds is True
-        if all_hold:
+            try:
+                if (sides := view.sides(comparison, env)) is None:
+                    self.tally(view).passed_over = True
+                    return None
+                pairs = entries_to_compare(comparison.value[0], sides)
+            except MisfitError as error:
+                return _misfit(error, view, env, comparison)
+            verdicts: Iterator[bool | None]
+            verdicts = (self._compare(comparison, pair, view, env) for pair in pairs)
+            if comparison.value == ("!=",) and pairs:
+                verdicts = iter([_any_holds(verdicts)])
+            for position, holds in enumerate(verdicts):
+                if holds is False:
+                    entry = entry_text(sides, position, view.chain.model)
+                    return Counterexample(view, env, comparison, *pairs[position], entry)
+                results.append(holds is True)
+        if results and all(results):
             self.count(view)
         return None
 
@@ -154,13 +176,16 @@ class FormulaCriterion(Criterion):
         return None
 
     def holds(self, trial: RegionTrial, env: IndexValues) -> bool | None:
+        says_something = False
         for comparison in comparisons(self.statement):
-            sides = self.subject.sides_in(trial, comparison, env)
+            sides, relation = self.subject.sides_in(trial, comparison, env), comparison.value[0]
             if sides is None:
                 return None
-            if not trial.satisfies(comparison.value[0], *sides):
-                return False
-        return True
+            if pairs := entries_to_compare(relation, sides):
+                says_something, enough = True, any if relation == "!=" else all
+                if not enough(trial.satisfies(relation, *pair) for pair in pairs):
+                    return False
+        return says_something or None
 
     def may_fail_in_a_corner(self) -> bool:
         """An equation of rational functions cannot: it is true at all rates or at hardly any."""
@@ -169,7 +194,24 @@ class FormulaCriterion(Criterion):
         return not all(map(tree.is_equation, parts)) or branches_on_rates(exprs, self.model)
 
 
+def _any_holds(verdicts: Iterable[bool | None]) -> bool | None:
+    found = set(verdicts)
+    return True in found or (None if None in found else False)
+
+
+def _misfit(
+    error: MisfitError, trial: Trial, env: IndexValues, comparison: Expr
+) -> Counterexample | None:
+    if not trial.is_generic and 0 in by_symbol(trial.chain.model.parameters).values():
+        return None
+    nothing = UndefinedError(f"the shapes do not fit: {error.clause}")
+    part = error.part if isinstance(error.part, Expr) else None
+    return Counterexample(trial, env, comparison, nothing, nothing, "", error.clause, part)
+
+
 def _why_undefined(side: AnyNumber) -> UndefinedError | None:
+    if isinstance(side, Matrix):
+        return next(filter(None, map(_why_undefined, side)), None)
     if isinstance(side, Node):
         (side,) = right_digits.of_exact([side], 1)
     return side if isinstance(side, UndefinedError) else None
@@ -179,9 +221,12 @@ def _measures_have_values(comparison: Expr, trial: Trial) -> bool:
     """Where one of the model's own measures divides by zero, the paper is not to blame."""
     model = trial.chain.model
     used = names_used(comparison.args, model) & model.measures.keys()
-    return not any(_why_undefined(trial.value(tree.name(name), {})) for name in used)
+    return not any(_why_undefined(trial.quantity(tree.name(name), {})) for name in used)
 
 
 def _divides_by_zero(trial: Trial, comparison: Expr, env: IndexValues) -> bool:
-    sides = trial.sides(comparison, env) or ()
+    try:
+        sides = trial.sides(comparison, env) or ()
+    except MisfitError:
+        return False
     return any(isinstance(_why_undefined(side), DivisionByZero) for side in sides)

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from ergodica.files.claims import Claim
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.operators import MEASURES
+from ergodica.symbolic.language.operators import MEASURES, OVER_STATES
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model import checked
@@ -72,7 +72,7 @@ def names_used(exprs: Iterable[Expr], model: Model) -> set[str]:
 
 def branches_on_rates(exprs: Iterable[Expr], model: Model) -> bool:
     """Whether the form of one of `exprs` may change with the parameters."""
-    varying = {*(model.spelt(symbol)[0] for symbol in model.free), *MEASURES, "P"}
+    varying = {*(model.spelt(symbol)[0] for symbol in model.free), *MEASURES, *OVER_STATES, "P"}
     nodes = (node for expr in model.closure(exprs) for node in expr.walk())
     return any(_may_branch(node) and names_used([node], model) & varying for node in nodes)
 

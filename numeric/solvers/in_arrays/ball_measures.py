@@ -26,6 +26,7 @@ from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import EXACT, ExactOutcome, Infinite, run
 from ergodica.symbolic.algebra.balls import BALLS, UNKNOWN, precision
 from ergodica.symbolic.algebra.circuit import Node, Value
+from ergodica.symbolic.algebra.matrices import Matrix
 from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.algebra.rationals import Rational
 from ergodica.symbolic.errors import InputError
@@ -35,6 +36,7 @@ from ergodica.symbolic.markov.queries import Declined, Kind, Solver
 from ergodica.symbolic.markov.questions import Question
 from ergodica.symbolic.model.closures import Env, compiled
 from ergodica.symbolic.model.evaluate import Evaluator
+from ergodica.symbolic.model.values import number
 
 _BITS = 192  # well beyond the 106 of a pair, so that the circuit adds no error of its own
 
@@ -71,6 +73,8 @@ class BallMeasures:
             raise Declined("a measure has no value, or none that arrays can find") from None
 
     def _measure(self, measure: Expr, env: Env) -> Value:
+        if self._circuits.scope.has_matrices(measure) or Matrix in map(type, env.values()):
+            raise Declined("a measure is built from matrices, which need the states listed")
         key = measure, *env.items()
         if key not in self._measures:
             if len(self._measures) > MOST_TERMS:
@@ -84,7 +88,7 @@ class BallMeasures:
             self._measures[key] = questions.answered(
                 questions.meaning(measure, centred=True),
                 leaf,
-                lambda formula, parts: compiled(formula)(self._circuits, parts),
+                lambda formula, parts: number(compiled(formula)(self._circuits, parts), formula),
             )
         return self._measures[key]
 

@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.operators import ADD, IF, MUL, NOT, POWER, unknown_operator
-from ergodica.symbolic.language.printers.notation import fraction_length, is_open_ended
+from ergodica.symbolic.language.printers.notation import fraction_length, grid_of, is_open_ended
 from ergodica.symbolic.language.printers.text import binding, number_text
 from ergodica.symbolic.language.tree import Expr
 
@@ -61,6 +61,8 @@ def width(expr: Expr) -> float:
             return 1 + 0.6 * sum(widths)
         case "add" | "cmp" | "and" | "or":
             return sum(widths) + _SIGN * len(widths)
+        case "call" if rows := grid_of(expr):
+            return sum(max(map(width, column)) + _SIGN for column in zip(*rows, strict=True))
         case "call":
             return sum(widths) + _SIGN * len(widths) + 2
         case "mul" | "neg" | "inv" | "not" | "rootsum" | "mark":

@@ -15,10 +15,11 @@ from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.operators import NOT
 from ergodica.symbolic.language.printers.breaking import LINE, LinePiece, range_parts
 from ergodica.symbolic.language.printers.latex_text import escape
-from ergodica.symbolic.language.printers.notation import GREEK_LETTERS, Markup, Notation
+from ergodica.symbolic.language.printers.notation import GREEK_LETTERS, Markup, Notation, grid_of
 from ergodica.symbolic.language.tree import Expr
 
 _PART = "<part>"  # the name of a part of a long formula, which no model can have
+_BMATRIX_COLUMNS = 10  # amsmath allows no more, unless the document raises its limit
 _INFIX = {"==": "=", "!=": r"\ne", "<=": r"\le", ">=": r"\ge", "*": r"\cdot"}
 _INFIX |= {sign: sign for sign in "<>+-"}
 _SIGNS = {
@@ -76,6 +77,13 @@ def _cases(rows: Sequence[tuple[str, str]]) -> str:
     return r"\begin{cases} " + r" \\ ".join(map(" & ".join, rows)) + r" \end{cases}"
 
 
+def _grid(rows: Sequence[Sequence[str]]) -> str:
+    body, width = r" \\ ".join(map(" & ".join, rows)), len(rows[0])
+    if width <= _BMATRIX_COLUMNS:
+        return rf"\begin{{bmatrix}} {body} \end{{bmatrix}}"
+    return rf"\left[\begin{{array}}{{{'c' * width}}} {body} \end{{array}}\right]"
+
+
 _LATEX = Markup(
     signs=_SIGNS,
     word=_word,
@@ -85,6 +93,7 @@ _LATEX = Markup(
     brackets=_brackets,
     fenced=lambda function, inner: _FENCES[function] % inner,
     cases=_cases,
+    grid=_grid,
     row="%s",
     number="%s",
     function="\\%s",
@@ -122,6 +131,8 @@ def _row_width(expr: Expr) -> int:
     It errs wider than `breaking.width`: a report shrinks a line that proves too long, but nothing
     shrinks a row that a user pastes into a paper.
     """
+    if rows := grid_of(expr):
+        return sum(max(map(_row_width, column)) + 2 for column in zip(*rows, strict=True))
     widths = [_row_width(arg) for arg in expr.args]
     if not widths:
         return len(str(expr.value)) if expr.op == "num" else 2

@@ -52,6 +52,11 @@ def _cases(rows: Sequence[tuple[str, str]]) -> str:
     return f"<mrow><mo>{{</mo><mtable>{lines}</mtable></mrow>"
 
 
+def _grid(rows: Sequence[Sequence[str]]) -> str:
+    lines = ("".join(f"<mtd>{cell}</mtd>" for cell in row) for row in rows)
+    return _between(f"<mtable>{''.join(f'<mtr>{line}</mtr>' for line in lines)}</mtable>", "[]")
+
+
 _MATHML = Markup(
     signs=_SIGNS,
     word=_word,
@@ -61,6 +66,7 @@ _MATHML = Markup(
     brackets=_between,
     fenced=lambda function, inner: _between(inner, _FENCES[function]),
     cases=_cases,
+    grid=_grid,
     row="<mrow>%s</mrow>",
     number="<mn>%s</mn>",
     function="<mi>%s</mi>",

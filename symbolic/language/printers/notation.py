@@ -17,9 +17,17 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from ergodica.symbolic.language.names import GREEK
-from ergodica.symbolic.language.operators import ADD, ATOM, IF, MUL, NOT, unknown_operator
+from ergodica.symbolic.language.operators import (
+    ADD,
+    ATOM,
+    IF,
+    MUL,
+    NOT,
+    OPERATORS,
+    unknown_operator,
+)
 from ergodica.symbolic.language.printers.text import binding, number_text
-from ergodica.symbolic.language.tree import Expr, bound_in, factors, is_call, unmarked
+from ergodica.symbolic.language.tree import Expr, factors, is_call, is_matrix_call, unmarked
 
 # The words that are shown as Greek letters: all but those whose letter looks like a Latin one.
 _CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega".split()
@@ -47,6 +55,7 @@ class Markup:
     brackets: Callable[[str], str]
     fenced: Callable[[str, str], str]  # `abs`, `floor` or `ceil`, and its argument
     cases: Callable[[Sequence[tuple[str, str]]], str]  # rows of a value and its condition
+    grid: Callable[[Sequence[Sequence[str]]], str]  # the rows of a matrix, in square brackets
     row: str  # parts side by side
     number: str  # digits
     function: str  # a standard name, such as `ln`
@@ -77,7 +86,17 @@ def fraction_length(operands: Sequence[Expr]) -> int:
 
 def is_open_ended(expr: Expr) -> bool:
     """Whether `expr` is a sum or product with a big sign, which takes in whatever follows it."""
-    return bool(bound_in(unmarked(expr), 0))
+    return OPERATORS[unmarked(expr).op].binds > 0
+
+
+def grid_of(expr: Expr) -> list[Sequence[Expr]]:
+    """The rows of blocks that `beside` or `above` joins; none if `expr` is anything else."""
+    if is_matrix_call(expr, "beside"):
+        return [expr.args]
+    if not is_matrix_call(expr, "above"):
+        return []
+    rows: list[Sequence[Expr]] = [a.args if is_matrix_call(a, "beside") else [a] for a in expr.args]
+    return rows if len(set(map(len, rows))) == 1 else [[arg] for arg in expr.args]
 
 
 def _opens_with_digit(factor: Expr) -> bool:
@@ -137,6 +156,8 @@ class Notation:
                 return markup.fraction % parts if len(parts) == 2 else parts[0]
             case "name" | "index":
                 return self.name(expr.value, [write(a) for a in args])
+            case "call" if is_matrix_call(expr):
+                return self._matrix(expr)
             case "call":
                 return self._call(expr.value, args)
             case "sum" | "prod":
@@ -153,7 +174,7 @@ class Notation:
             case "neg":
                 return self._row(signs["minus"], write(args[0], MUL))
             case "pow":
-                return markup.power % (write(args[0], ATOM, followed=True), write(args[1]))
+                return self._raised(args[0], write(args[1]))
             case "cmp":
                 links = zip(expr.value, args[1:], strict=True)
                 return self._row(write(args[0], ADD), *[signs[s] + write(a, ADD) for s, a in links])
@@ -167,6 +188,28 @@ class Notation:
                 return write(expr)
             case _:
                 unknown_operator(op)
+
+    def _raised(self, base: Expr, script: str) -> str:
+        text = self.write(base, ATOM, followed=True)
+        has_script = is_matrix_call(unmarked(base), "inv", "transpose")
+        return self.markup.power % (self.markup.brackets(text) if has_script else text, script)
+
+    def _matrix(self, expr: Expr) -> str:
+        markup, write, args = self.markup, self.write, expr.args
+        match expr.value, args:
+            case "inv", [matrix]:
+                return self._raised(matrix, self._row(markup.signs["minus"], markup.number % "1"))
+            case "transpose", [matrix]:
+                return self._raised(matrix, markup.word("T"))
+            case "eye", _:
+                return self.name("I", [write(arg) for arg in args])
+            case "beside" | "above", [_, *_]:
+                return markup.grid([[write(cell) for cell in row] for row in grid_of(expr)])
+            case "matrix", [entry, i, top, bottom, j, left, right]:
+                ranges = [(top, i, bottom), (left, j, right)]
+                scripts = [write(Expr("cmp", ends, ("<=", "<="))) for ends in ranges]
+                return markup.subscripted(markup.grid([[write(entry)]]), scripts)
+        return self._call(expr.value, args)
 
     def _later_term(self, term: Expr) -> str:
         if term.op == "neg":

@@ -1,0 +1,220 @@
+"""Matrices of exact values, with their sums, products and joins.
+
+A *quantity* is a number or a matrix. A result with one row and one column is a number, so it may
+multiply a matrix of any shape. Of all numbers, only 0 may be added to a matrix.
+
+That leaves the shape 1×1 free for another use: a `Matrix` whose only entry is c stands for c times
+the identity *of whatever order fits*, as an empty product of matrices does.
+
+>>> a = of_rows([[1, 2], [3, 4]], 2)
+>>> plus(times(a, a), IDENTITY).entries, times(of_rows([[1, 1]], 2), of_rows([[2], [3]], 1))
+(((8, 10), (15, 23)), 5)
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeAlias
+
+from flint import fmpq_mat
+
+from ergodica.symbolic import limits, progress
+from ergodica.symbolic.algebra import circuit, rationals
+from ergodica.symbolic.algebra.circuit import Node, Value
+from ergodica.symbolic.algebra.number import AnyNumber
+from ergodica.symbolic.errors import InputError, MisfitError
+
+States: TypeAlias = tuple[tuple[int, ...], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """`entries` has the rows, each of `width` numbers; there may be none of either.
+
+    The numbers are exact values, until a solver replaces them by its own. Where the rows or the
+    columns stand for states of a chain, those are kept, so that a message can name them.
+    """
+
+    entries: tuple[tuple[AnyNumber, ...], ...]
+    width: int
+    row_states: States = ()
+    column_states: States = ()
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.entries), self.width
+
+    def __iter__(self) -> Iterator[AnyNumber]:
+        """The entries, row by row."""
+        return (entry for row in self.entries for entry in row)
+
+    def __neg__(self) -> Matrix:
+        return self.mapped(lambda entry: -entry)
+
+    def mapped(self, change: Callable[[AnyNumber], AnyNumber]) -> Matrix:
+        return replace(self, entries=tuple(tuple(map(change, row)) for row in self.entries))
+
+    def having(self, entries: Iterable[AnyNumber]) -> Matrix:
+        """This matrix with other entries, which are given row by row."""
+        following = iter(entries)
+        return self.mapped(lambda _: next(following))
+
+    @cached_property
+    def rational(self) -> fmpq_mat | None:
+        """FLINT's form of it, if every entry is a fraction."""
+        if any(isinstance(entry, Node) for entry in self):
+            return None
+        return fmpq_mat(*self.shape, list(self))
+
+
+Quantity: TypeAlias = Value | Matrix
+IDENTITY = Matrix(((1,),), 1)
+
+
+def check_shape(height: int, width: int) -> None:
+    """Refuse a matrix that is too large, before its entries are computed."""
+    if max(height, 1) * max(width, 1) > limits.current().entries:
+        raise limits.exceeded("entries", f"a matrix is {height}×{width}", None, "use smaller sizes")
+
+
+def check_work(operations: int) -> None:
+    """Refuse to add so many operations to a circuit for one product or inverse."""
+    if operations > limits.current().steps:
+        what = "this matrix algebra takes too many operations with symbols in it"
+        raise limits.exceeded("steps", what, None, "use smaller sizes")
+
+
+def of_rows(
+    rows: Iterable[Iterable[Value]], width: int, row_states: States = (), column_states: States = ()
+) -> Quantity:
+    matrix = Matrix(tuple(map(tuple, rows)), width, row_states, column_states)
+    return matrix.entries[0][0] if matrix.shape == (1, 1) else matrix
+
+
+def filled(height: int, width: int, entry: Callable[[int, int], Value]) -> Quantity:
+    """`entry` takes a row and a column, counted from 0."""
+    check_shape(height, width)
+    return of_rows(([entry(i, j) for j in range(width)] for i in range(height)), width)
+
+
+def as_matrix(x: Quantity) -> Matrix:
+    return x if isinstance(x, Matrix) else Matrix(((x,),), 1)
+
+
+def plain(x: Quantity) -> Quantity:
+    """`x`, or its number if it is a multiple of the identity whose order nothing has settled."""
+    return x.entries[0][0] if isinstance(x, Matrix) and x.shape == (1, 1) else x
+
+
+def described(x: Quantity) -> str:
+    """Such as "a 2×3 matrix"."""
+    height, width = as_matrix(x).shape
+    return "a number (1×1)" if height == width == 1 else f"a {height}×{width} matrix"
+
+
+def square(x: Quantity, use: str) -> Matrix:
+    """`x`, which has to be square to have `use`, such as "an inverse"."""
+    matrix = as_matrix(x)
+    if len(matrix.entries) != matrix.width:
+        raise MisfitError(f"{described(x)} is not square, so it cannot have {use}")
+    return matrix
+
+
+def _like(x: Quantity, other: Matrix) -> Matrix | None:
+    """`x` in the shape of `other`, if it has that shape or can take it."""
+    if not isinstance(x, Matrix):
+        return other.mapped(lambda _: 0) if x == 0 else None
+    height, width = other.shape
+    if x.shape == (1, 1) and height == width:
+        return other.having(plain(x) if i == j else 0 for i in range(width) for j in range(width))
+    return x if x.shape == other.shape else None
+
+
+def aligned(a: Quantity, b: Quantity, verb: str) -> tuple[Matrix, Matrix]:
+    """Both in one shape, and with the states of either. `verb` is such as "is added to"."""
+    first, second = as_matrix(a), as_matrix(b)
+    frame = second if first.shape == (1, 1) else first
+    if frame.shape == (1, 1):
+        return first, second
+    left, right = _like(a, frame), _like(b, frame)
+    if left is None or right is None:
+        raise MisfitError(f"{described(a)} {verb} {described(b)}")
+    rows, columns = left.row_states or right.row_states, left.column_states or right.column_states
+    return replace(left, row_states=rows, column_states=columns), right
+
+
+def plus(a: Quantity, b: Quantity) -> Quantity:
+    left, right = aligned(a, b, "is added to")
+    total = left.having(x + y for x, y in zip(left, right, strict=True))
+    return total if all(isinstance(x, Matrix) or x == 0 for x in (a, b)) else plain(total)
+
+
+def times(a: Quantity, b: Quantity) -> Quantity:
+    left, right = plain(a), plain(b)
+    if not isinstance(right, Matrix):
+        if isinstance(left, Matrix) or isinstance(a, Matrix) or isinstance(b, Matrix):
+            return as_matrix(left).mapped(lambda entry: entry * right)
+        return left * right
+    if not isinstance(left, Matrix):
+        return right.mapped(lambda entry: left * entry)
+    if left.width != len(right.entries):
+        raise MisfitError(f"{described(a)} is multiplied by {described(b)}")
+    check_shape(len(left.entries), right.width)
+    return of_rows(_product(left, right), right.width, left.row_states, right.column_states)
+
+
+def _product(left: Matrix, right: Matrix) -> Iterable[Iterable[Value]]:
+    if left.rational is not None and right.rational is not None:
+        rationals.check_bits(sum(max(map(rationals.bits, x), default=0) for x in (left, right)))
+        return (left.rational * right.rational).tolist()
+    # Blocks of a generator are mostly zeros, so only the other entries are visited.
+    sparse = [[(j, y) for j, y in enumerate(row) if y != 0] for row in right.entries]
+    check_work(sum(len(sparse[k]) for row in left.entries for k, x in enumerate(row) if x != 0))
+    rows: list[list[Value]] = []
+    for row in left.entries:
+        progress.report("multiplying matrices", len(rows), len(left.entries))
+        rows.append([0] * right.width)
+        for x, others in zip(row, sparse, strict=True):
+            for j, y in others if x != 0 else ():
+                rows[-1][j] += x * y
+    return rows
+
+
+def divided(a: Quantity, b: Quantity) -> Quantity:
+    divisor = plain(b)
+    if isinstance(divisor, Matrix):
+        square(divisor, "an inverse to divide by")
+        raise InputError(
+            f"this divides by {described(b)}; multiply by inv(...) on the side that you mean"
+        )
+    return times(a, circuit.divide(1, divisor))
+
+
+def transposed(x: Quantity) -> Quantity:
+    if not isinstance(x, Matrix):
+        return x
+    columns = tuple(tuple(row[j] for row in x.entries) for j in range(x.width))
+    return Matrix(columns, len(x.entries), x.column_states, x.row_states)
+
+
+def above(parts: Sequence[Quantity]) -> Quantity:
+    """The rows of all the parts, in turn."""
+    return _stacked(parts, parts, "above")
+
+
+def beside(parts: Sequence[Quantity]) -> Quantity:
+    return transposed(_stacked([*map(transposed, parts)], parts, "beside"))
+
+
+def _stacked(parts: Sequence[Quantity], written: Sequence[Quantity], word: str) -> Quantity:
+    blocks = [*map(as_matrix, parts)]
+    for block, part in zip(blocks, written, strict=True):
+        if block.width != blocks[0].width:
+            raise MisfitError(f"{described(written[0])} is put {word} {described(part)}")
+    rows = [row for block in blocks for row in block.entries]
+    check_shape(len(rows), blocks[0].width)
+    states = tuple(state for block in blocks for state in block.row_states)
+    known = states if len(states) == len(rows) else ()
+    return of_rows(rows, blocks[0].width, known, blocks[0].column_states)
