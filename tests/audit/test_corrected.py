@@ -178,7 +178,7 @@ def test_the_file_stands_alone(write, tmp_path, cli):
     folder = write({"table": {"table": "t.csv"}, "same": same, "false": {"formula": FALSE}})
     (folder / "wu2014.toml").write_text(QUEUE)
     result = cli("verify", folder, "--strict", "--corrected", tmp_path / "new.toml", status=1)
-    assert result.stdout.splitlines()[-1].startswith("Wrote the corrected claims to ")
+    assert result.stdout.splitlines()[-2].startswith("Wrote the corrected claims to ")
     (far := tmp_path / "far" / "away").mkdir(parents=True)
     (far / "model.toml").write_text("not a model")
     (folder / "t.csv").unlink()
