@@ -86,7 +86,7 @@ def test_repairs(audit, right, advice):
     (outcome,) = audit(f'formula = "P[n] == {right}"\nfor = "1 <= n <= c"', head=head)
     assert advice in outcome.findings[0].advice
     assert str(outcome.derived[0]).startswith(
-        "P[customers] == (lambda/mu)^customers/factorial(customers)*P[0]"
+        "P[n] == (lambda/mu)^n/factorial(n)*P[0] for 1 <= n <= c"
     )
 
 

@@ -9,10 +9,16 @@ rates at one choice of sizes, and a proof for all sizes. Start with `stages`.
     conclusions  the verdict that it adds up to, and the words for it
     proofs       the attempt at a proof for all sizes
     all_rates    the decision for all rates at one choice of sizes
-    ordinary     a counterexample at ordinary sizes and simple rates, once one is known
     criterion    what a kind of claim must supply: how to tell whether an instance holds
     premises     the claim's assumptions, and the trials that meet them
     trials       one chain, in exact numbers or throughout a region of the rates
+
+Once a claim is known to be false:
+
+    ordinary        a counterexample at ordinary sizes and simple rates
+    ordinary_sizes  the sizes that it allows, the most ordinary first
+    right_formulas  what the general solution has in its place
+    tidying         such a formula, once an index has been replaced
 
 Nothing here knows one kind of claim from another; those are in `audit.statements`.
 """

@@ -4,67 +4,45 @@ The first trial at which a claim fails has the smallest sizes, and rates that ar
 from z3. That is a poor one to show. At M = N = 1 a reader cannot tell an N that was printed for M,
 and may take the fault for an edge case.
 
-A *flaw* of some whole numbers is one that is below 2, or that equals another. Sizes are searched
-best first, by their flaws and then by their total. Where the claim fails only at special or large
-sizes, those are kept, and the others are moved one at a time. The rates are 1, 2, 3, ... if it
-fails there; otherwise each rate of a failing point in turn is made as simple as it can be.
+So the claim is tried at `ordinary_sizes`. Where it fails only at special or large sizes, those are
+kept, and the others are moved one at a time. The rates are 1, 2, 3, ... if it fails there;
+otherwise each rate of a failing point in turn is made as simple as it can be.
 
 Nothing here bears on a verdict, and every trial that is given has been seen to fail.
 """
 
 from __future__ import annotations
 
-import heapq
 import itertools
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from typing import TypeAlias
-from weakref import WeakKeyDictionary
 
+from ergodica.audit.evidence.ordinary_sizes import flaws, ordinary_sizes, size_search, with_room
 from ergodica.audit.evidence.premises import Premises, Trials, TrialsAtSizes
-from ergodica.audit.evidence.trials import IndexValues, Trial, guards_and_rates
+from ergodica.audit.evidence.trials import Trial, guards_and_rates
 from ergodica.audit.number_texts import magnitude
 from ergodica.symbolic import progress
 from ergodica.symbolic.deciding.choosing import FEW_STATES, SizeChoice
 from ergodica.symbolic.deciding.sizes import Sizes, entries_of
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model.evaluate import Evaluator
 from ergodica.symbolic.model.indices import Indices
-from ergodica.symbolic.model.sampling import SizeSearch
 
 _Point: TypeAlias = dict[str, Fraction]  # the free parameters, and values such as "phi(2)"
 
 # These bound the work for one claim, to some tenths of a second for a model with five sizes.
-_STEPS = 2500  # of the search for sizes
-_CHOICES = 300  # of sizes, among which one with room for the indices is sought
 _MISSES = 6  # ordinary sizes at which the claim holds, before its fault is taken to be special
 _KNOWN = 32  # failing trials among which the least special is sought
 _CHAINS = 300  # that are made while rates are simplified
 
 _SPARE = 6  # whole numbers to choose from, beyond one for each size or rate
 _SHARES = [Fraction(x) for x in ("1/2", "1/4", "3/4", "1/5", "2/5", "3/5", "4/5", "1/10", "9/10")]
+# For each round of `clearest`: its high rate, and the clarity that makes the round needless.
+_ROUNDS = [(10, 1), (9, 1), (20, 0.01), (50, 0.001)]
 _DIGITS = 12  # to which a rate is rounded at most; a longer one is no better than the fraction
-
-_SIZES = WeakKeyDictionary[Premises, list[Sizes]]()
-
-
-def flaws(numbers: Sequence[int]) -> int:
-    """How many of them are 0, 1 or negative, and how many repeat an earlier one.
-
-    >>> flaws([4, 2, 3]), flaws([4, 4, 1])
-    (0, 2)
-    """
-    return sum(x < 2 for x in numbers) + len(numbers) - len(set(numbers))
-
-
-def index_flaws(env: IndexValues, every: Collection[IndexValues], sizes: Sizes) -> int:
-    """The flaws that the indices add to the sizes'. To lie at an end of `every` is one too."""
-    values = entries_of(sizes)
-    ends = sum(any({**env, k: x + step} not in every for step in (1, -1)) for k, x in env.items())
-    return ends + flaws([*values, *env.values()]) - flaws(values)
 
 
 def ordinary_trials(
@@ -83,7 +61,7 @@ def ordinary_trials(
         return
     search = _Search(trials.premises, fails, about)
     hint, misses, seen = search.point_of(first), 0, []
-    for sizes in _with_room(_ordinary_sizes(trials), trials.premises, indices):
+    for sizes in with_room(ordinary_sizes(trials), trials.premises, indices):
         if (found := search.at_sizes(sizes, hint)) is not None:
             seen.append(sizes)
             yield found
@@ -96,92 +74,33 @@ def ordinary_trials(
         yield found
 
 
+def clearest(trials: Trials, trial: Trial, clarity: Callable[[Trial], float]) -> Trial:
+    """`trial`, or one at other whole rates where the fault is easier to see.
+
+    `clarity` is 0 where the claim holds, and 1 where its failure is plain enough. In each round
+    the best single change is made: one rate becomes the lowest or a high one.
+    """
+    search = _Search(trials.premises, lambda other: clarity(other) > 0, ())
+    point, best = search.point_of(trial), clarity(trial)
+    if trial.function_values or any(x.denominator > 1 or x < 1 for x in point.values()):
+        return trial
+    for high, enough in _ROUNDS:
+        if best >= enough:
+            break
+        start = point
+        for value, name in itertools.product((Fraction(1), Fraction(high)), start):
+            # A rate that has this value already takes the old one, so that all stay distinct.
+            other = {k: start[name] if x == value else x for k, x in start.items()} | {name: value}
+            found = search.failing(search.sized(_sizes_of(trial)), other)
+            if found is not None and best < (clear := clarity(found)):
+                trial, point, best = found, other, clear
+            if best >= 1:
+                break
+    return trial
+
+
 def _sizes_of(trial: Trial) -> Sizes:
     return dict(trial.chain.model.sizes)
-
-
-def _size_search(premises: Premises) -> SizeSearch:
-    return SizeSearch(premises.model, premises.chooser.on_sizes, premises.given)
-
-
-def _ordinary_sizes(trials: Trials) -> list[Sizes]:
-    """Allowed sizes, by their flaws and then their total. Claims with like premises share them."""
-    premises = trials.premises
-    if premises not in _SIZES:
-        found = _best_first(premises, [choice.sizes for choice in trials.choices])
-        _SIZES[premises] = list(itertools.islice(found, _CHOICES))
-    return _SIZES[premises]
-
-
-def _best_first(premises: Premises, tried: Sequence[Sizes]) -> Iterator[Sizes]:
-    """A* over the sizes in turn. A flaw that all of `tried` have is forced, and does not count."""
-    search, model = _size_search(premises), premises.model
-    names = [name for name, _ in search.slots]
-    free = [{name: sizes[name] for name in dict.fromkeys(names)} for sizes in tried]
-    columns = list(zip(*map(entries_of, free), strict=True))
-    kept = entries_of({name: x for name, x in model.sizes.items() if name not in names})
-    count = len(columns)
-
-    def pool(k: int, before: Sequence[int]) -> Iterable[int]:
-        if columns[k] in columns[:k]:
-            return [before[columns.index(columns[k])]]
-        least = max(min(columns[k]), 0) if max(columns[k]) >= 0 else max(columns[k])
-        return range(least, least + count + _SPARE)
-
-    def new_flaws(k: int, value: int, before: Sequence[int]) -> int:
-        if columns[k] in columns[:k] or len(set(columns[k])) == 1:
-            return 0
-        return (value < 2 <= max(columns[k])) + (value in (*before, *kept))
-
-    def least_total(values: Sequence[int]) -> int:
-        unused = (x for x in itertools.count(2) if x not in (*values, *kept))
-        own = sum(columns[k] not in columns[:k] for k in range(len(values), count))
-        return sum(dict(zip(columns, values, strict=False)).values()) + sum(
-            itertools.islice(unused, own)
-        )
-
-    due: list[list[Expr]] = [[] for _ in range(count + 1)]  # by the number of sizes that they need
-    for condition in search.conditions:
-        used = model.depends_on(condition)
-        due[max((k + 1 for k, x in enumerate(names) if x in used), default=0)].append(condition)
-    waiting: list[tuple[int, int, int, tuple[int, ...]]] = [(0, 0, 0, ())]
-    for step in range(_STEPS):
-        if not waiting:
-            return
-        progress.report("choosing ordinary sizes", step)
-        flawed, _, _, values = heapq.heappop(waiting)
-        if not search.meets(values, due[k := len(values)]):
-            continue
-        if k == count:
-            yield search.sizes(values)
-            continue
-        for value in pool(k, values):
-            more = (*values, value)
-            cost = flawed + new_flaws(k, value, values)
-            heapq.heappush(waiting, (cost, least_total(more), -k, more))
-
-
-def _with_room(
-    choices: Sequence[Sizes], premises: Premises, indices: Indices | None
-) -> Iterator[Sizes]:
-    """`choices` at which the indices have values, first those where they can be ordinary too."""
-    if indices is None or not indices.names:
-        yield from choices
-        return
-    later = []
-    for sizes in choices:
-        evaluator, every = Evaluator(premises.model), []
-        evaluator.constants.update(sizes)
-        with suppress(InputError):
-            every = list(itertools.islice(indices.values(evaluator), _CHOICES))
-        if every:
-            own = flaws(entries_of(sizes)) - flaws(entries_of(choices[0]))
-            rank = own, min(index_flaws(env, every, sizes) for env in every)
-            if rank <= (0, 0):
-                yield sizes
-            else:
-                later.append((rank, sizes))
-    yield from (sizes for _, sizes in sorted(later, key=lambda pair: pair[0]))
 
 
 def _length(value: Fraction) -> int:
@@ -222,14 +141,14 @@ class _Search:
         self._first = model.depends_on(*about)
         self._in_chain = model.depends_on(*guards_and_rates(model))
 
-    def _sized(self, sizes: Sizes) -> TrialsAtSizes:
+    def sized(self, sizes: Sizes) -> TrialsAtSizes:
         return self._premises.at(SizeChoice(sizes, FEW_STATES))
 
     def point_of(self, trial: Trial) -> _Point:
         values = trial.chain.model.values_of(self._premises.model.free)
         return {**{k: Fraction(x) for k, x in values.items()}, **trial.function_values}
 
-    def _failing(self, sized: TrialsAtSizes, point: Mapping[str, Fraction]) -> Trial | None:
+    def failing(self, sized: TrialsAtSizes, point: Mapping[str, Fraction]) -> Trial | None:
         """The trial at `point`, if the claim fails there and no move is lost, as at p = 1."""
         progress.report("simplifying a counterexample", _CHAINS - self._chains_left)
         self._chains_left -= 1
@@ -254,32 +173,32 @@ class _Search:
             yield {symbol: Fraction(-k if own[symbol] < 0 else k) for k, symbol in order}
 
     def _at_whole_rates(self, sized: TrialsAtSizes) -> Trial | None:
-        return next(filter(None, (self._failing(sized, x) for x in self._whole_points())), None)
+        return next(filter(None, (self.failing(sized, x) for x in self._whole_points())), None)
 
     def at_sizes(self, sizes: Sizes, hint: _Point) -> Trial | None:
         """A failing trial with simple rates. `hint` has the rates of a failure at other sizes."""
-        sized = self._sized(sizes)
+        sized = self.sized(sizes)
         if sized.too_large or not sized.trials:
             return None
         if found := self._at_whole_rates(sized):
             return found
         with suppress(InputError):
-            found = next(filter(self._fails, sized.trials), None) or self._failing(sized, hint)
+            found = next(filter(self._fails, sized.trials), None) or self.failing(sized, hint)
         return found and self.simplified(found)
 
     def simplified(self, trial: Trial) -> Trial:
         """A failing trial at the same sizes, whose rates are as simple as could be found."""
-        sized, point = self._sized(_sizes_of(trial)), self.point_of(trial)
+        sized, point = self.sized(_sizes_of(trial)), self.point_of(trial)
         if found := self._at_whole_rates(sized):
             return found
         free = self._premises.model.free
         # The model's own functions need no values shown.
-        if trial.function_values and (own := self._failing(sized, {k: point[k] for k in free})):
+        if trial.function_values and (own := self.failing(sized, {k: point[k] for k in free})):
             trial, point = own, self.point_of(own)
         # A narrow region is mostly one of ratios, so a change of the unit of time stays inside it.
         for unit in sorted({abs(point[k]) for k in free} - {Fraction(0)}):
             scaled = {k: x / unit if k in free else x for k, x in point.items()}
-            if max(map(_length, point.values())) > 2 and (found := self._failing(sized, scaled)):
+            if max(map(_length, point.values())) > 2 and (found := self.failing(sized, scaled)):
                 trial, point = found, scaled
                 break
         for name in [*point, *point]:  # twice, as each change makes room for the others
@@ -287,14 +206,14 @@ class _Search:
             for value in _simpler(point[name], taken):
                 if self._chains_left <= 0:
                     return trial
-                if found := self._failing(sized, {**point, name: value}):
+                if found := self.failing(sized, {**point, name: value}):
                     trial, point = found, {**point, name: value}
                     break
         return trial
 
     def moved(self, trial: Trial) -> Trial:
-        """`trial`, with each flawed size moved to an ordinary value at which the claim fails too."""
-        search, point = _size_search(self._premises), self.point_of(trial)
+        """`trial`, with each flawed size moved to an ordinary value where it still fails."""
+        search, point = size_search(self._premises), self.point_of(trial)
         for k in range(len(search.slots)):
             sizes = _sizes_of(trial)
             values = entries_of({name: sizes[name] for name, _ in search.slots})
@@ -303,8 +222,8 @@ class _Search:
             better = (x for x in changed if flaws(x) < flaws(values))
             allowed = (x for x in better if search.meets(x, search.conditions))
             for new in itertools.islice(allowed, 2):
-                sized = self._sized(search.sizes(new))
-                if not sized.too_large and (found := self._failing(sized, point)):
+                sized = self.sized(search.sizes(new))
+                if not sized.too_large and (found := self.failing(sized, point)):
                     trial = found
                     break
         return trial

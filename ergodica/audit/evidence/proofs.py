@@ -1,4 +1,4 @@
-"""What `symbolic.every_size` adds to an audit: proofs for all sizes, and the right formulas.
+"""What `symbolic.every_size` adds to an audit: proofs for all sizes, and the right equations.
 
 An equation is proved by comparing it with the model's balance equation, with the sizes as symbols.
 A formula is first tried as an identity that holds whatever the distribution is, and then against
@@ -7,7 +7,7 @@ the model's general solution.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,7 +22,6 @@ from ergodica.symbolic.deciding.sizes import Sizes
 from ergodica.symbolic.errors import ErgodicaError
 from ergodica.symbolic.every_size.derive.search import solution_of
 from ergodica.symbolic.every_size.equations import general_equations
-from ergodica.symbolic.every_size.measures import as_sums
 from ergodica.symbolic.every_size.prove.prover import (
     NoProof,
     prove_equation,
@@ -30,11 +29,11 @@ from ergodica.symbolic.every_size.prove.prover import (
     prove_statement,
 )
 from ergodica.symbolic.every_size.system.samples import check_states, small_samples
-from ergodica.symbolic.every_size.system.solution import Case, GeneralSolution
+from ergodica.symbolic.every_size.system.solution import GeneralSolution
 from ergodica.symbolic.every_size.system.system import System, all_levels, one_level
 from ergodica.symbolic.every_size.terms.context import BeyondMethod, Point, Split
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.tree import Expr, conjuncts_of, is_probability
+from ergodica.symbolic.language.tree import Expr, conjuncts_of
 from ergodica.symbolic.markov.chain import State
 from ergodica.symbolic.model.evaluate import Evaluator
 from ergodica.symbolic.model.indices import Indices
@@ -183,48 +182,3 @@ class GeneralResults:
                     if line not in found and evaluator.decide(where, evaluator.state(state)):
                         found.append(line)
         return found
-
-    def formula_of(self, places: Sequence[tuple[_SizeValues, Expr]]) -> list[Derived]:
-        """The right formula for a state's probability or a measure; nothing if none is known.
-
-        Each of `places` is some sizes and the quantity that is wanted there. The one that lies in
-        the earliest case of the general solution is taken, as the main case comes first.
-        """
-        with suppress(ErgodicaError):
-            solution = self.solution()
-            for case in solution.cases:
-                for sizes, wanted in places:
-                    if solution.case_at(sizes) is case:
-                        return _formula_in(solution.system, case, sizes, wanted)
-        return []
-
-
-def _formula_in(system: System, case: Case, sizes: _SizeValues, wanted: Expr) -> list[Derived]:
-    """A measure is given as sums, and a probability by the piece of `case` that has its state."""
-    assumed = system.domain.stated(case.literals)
-    if not is_probability(wanted) or tree.free_names(wanted) != {"P"}:
-        sums = as_sums(case, wanted)
-        return [] if sums == wanted else [Derived(tree.compare(wanted, "==", sums), assumed)]
-    phase, (level,) = system.split_state([Evaluator().integer(arg) for arg in wanted.args])
-    point = system.point_of(sizes)
-    for piece in case.pieces:
-        if piece.phase == phase and piece.low.at(point) <= level <= piece.high.at(point):
-            formula = tree.compare(case.left(piece), "==", piece.formula)
-            where = tree.both(case.region(piece), assumed)
-            return [Derived(formula, where), *_definitions_in(piece.formula, case)]
-    return []
-
-
-def _definitions_in(formula: Expr, case: Case) -> Iterator[Derived]:
-    """The definitions of `case` that `formula` uses, itself or through other definitions."""
-    needed = tree.free_names(formula)
-    for _ in range(2):  # twice, in case a definition uses a later one
-        for name in reversed(case.define):
-            if name in needed:
-                needed |= tree.free_names(case.define[name].body)
-    for name, definition in case.define.items():
-        if name in needed:
-            head = tree.name(name)
-            if definition.arguments is not None:
-                head = tree.call(name, *map(tree.name, definition.arguments))
-            yield Derived(tree.compare(head, "==", definition.body))

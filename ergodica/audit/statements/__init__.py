@@ -9,7 +9,11 @@ findings of the counterexample if there is one.
     matrix_findings      what is said when that fails, or the shapes do not fit
     generator_entries    the variant whose left side is an entry of the generator
     special_cases        the variant that takes a limit, or compares with another model
+    definitions          whether a true formula only repeats a definition of the model
     refutations          what is said of a false formula
+    counterexamples      which of its counterexamples is shown
+    replacements         true statements that can take its place
+    conditions           under which a false special case would hold
     mending              which edits make it true
 
     equations          a balance equation, compared with the derived one term by term

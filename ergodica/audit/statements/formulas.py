@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -9,6 +10,8 @@ from ergodica.audit import provisional
 from ergodica.audit.evidence.premises import trials_for
 from ergodica.audit.evidence.proofs import GeneralResults
 from ergodica.audit.evidence.stages import weigh
+from ergodica.audit.number_texts import counted
+from ergodica.audit.statements.definitions import defined_measures
 from ergodica.audit.statements.formula_criterion import FormulaCriterion, Subject
 from ergodica.audit.statements.generator_entries import GeneratorEntry, rate_statement
 from ergodica.audit.statements.reading import indices_of, statement_of
@@ -16,6 +19,7 @@ from ergodica.audit.statements.refutations import refutation
 from ergodica.audit.statements.special_cases import SpecialCase
 from ergodica.audit.verdicts import Outcome
 from ergodica.files.claims import Claim
+from ergodica.symbolic.errors import LimitError
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
@@ -45,8 +49,26 @@ def _check(claim: Claim, statement: Expr, indices: Indices, subject: Subject) ->
         if "latex" in claim.fields:
             detail += f"; read as {to_text(statement)}"
         where = tree.both(indices.condition, *trials.premises.assume)
-        return replace(outcome, detail=detail, printed=statement, range=where)
+        outcome = replace(outcome, detail=detail, printed=statement, range=where)
+        if isinstance(subject, SpecialCase) and (compared := subject.comparison()):
+            outcome.is_printed, outcome.more = False, {**outcome.more, "compares": compared}
+        return outcome
 
     with provisional.amended_by(with_reading):
         outcome = weigh(trials, criterion, prove if subject.is_plain else None)
+        if outcome is not None and outcome.holds and subject.is_plain:
+            provisional.record(outcome)
+            with suppress(LimitError):
+                if names := defined_measures(statement, indices, trials, claim.shared["shorthand"]):
+                    outcome = _as_definition(outcome, names)
         return with_reading(outcome or refutation(claim, trials, criterion))
+
+
+def _as_definition(outcome: Outcome, measures: list[str]) -> Outcome:
+    detail = (
+        f"a definition: the model defines {' and '.join(measures)} in the same way, so it holds "
+        "whatever the chain does"
+    )
+    if outcome.verdict != "proved":
+        detail += f"; tried at {counted(len(outcome.sizes), 'size')}"
+    return replace(outcome, detail=detail, is_definition=True)

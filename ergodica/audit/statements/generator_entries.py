@@ -8,9 +8,11 @@ from __future__ import annotations
 
 from flint import fmpq
 
+from ergodica.audit.evidence.premises import Premises
 from ergodica.audit.evidence.trials import AnyTrial, IndexValues, RegionTrial, Sides, Trial
-from ergodica.audit.statements.formula_criterion import Subject
+from ergodica.audit.statements.formula_criterion import Counterexample, Subject
 from ergodica.audit.statements.reading import state_of
+from ergodica.audit.verdicts import Inputs
 from ergodica.files.claims import Claim
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.errors import InputError
@@ -79,3 +81,23 @@ def derived_rate(model: Model, source: State, target: State) -> Expr:
     if source == target:
         return tree.neg(rates.out_of(row))
     return rates.between(row, column) if column in chain.rows[row] else tree.ZERO
+
+
+def inputs_of_entry(found: Counterexample, premises: Premises) -> Inputs:
+    """The sizes, and the parameters that bear on the entry, its printed value or a premise."""
+    chain, model = found.trial.chain, found.trial.chain.model
+    entry, printed = found.comparison.args
+    source, target = (chain.index.get(state) for state in ends_of(entry, chain, found.env))
+    exprs = [printed, *model.assume, *premises.conditions]
+    for rule in model.rules:
+        exprs += [rule.when, *rule.to.values()]
+        targets = [end for start, end, _ in chain.moves[rule.name] if start == source]
+        # A rule that does not fire here may owe that to a parameter that makes its rate 0.
+        is_silent = not targets and chain.evaluator.decide(
+            rule.when, chain.evaluator.state(chain.states[source or 0])
+        )
+        if is_silent or target in targets or (targets and source == target):
+            exprs.append(rule.rate)
+    used = model.depends_on(*exprs)
+    point = found.trial.point(exprs)
+    return {k: x for k, x in point.items() if k in used or k not in model.settings}

@@ -1,146 +1,177 @@
-"""What is said of a false formula: its counterexample and the right formula.
+"""What is said of a false formula: its counterexample, the right formula, and what to write.
 
-Only the counterexample is needed for the verdict. The rest is advice, and is dropped if it meets a
-limit.
+Only the first counterexample is needed for the verdict. The rest is advice, and is dropped if it
+meets a limit. The right formula is the first of these that is known: that of the general solution,
+a short one at the counterexample's sizes, and the model's definition of the measure. Failing all of
+them, the claim is corrected to the exact value at the counterexample.
 """
 
 from __future__ import annotations
 
 import itertools
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 
-from ergodica.audit import provisional
+from ergodica.audit import deadline, provisional
 from ergodica.audit.evidence.premises import Trials
 from ergodica.audit.evidence.proofs import GeneralResults
-from ergodica.audit.evidence.trials import IndexValues
+from ergodica.audit.evidence.right_formulas import RightFormula, RightFormulas
 from ergodica.audit.number_texts import value_texts
+from ergodica.audit.slips import Slip
+from ergodica.audit.statements.conditions import cause_of
+from ergodica.audit.statements.counterexamples import (
+    in_one_form,
+    ordinary_counterexample,
+    oriented,
+    with_indices_numbered,
+)
 from ergodica.audit.statements.formula_criterion import Counterexample, FormulaCriterion
-from ergodica.audit.statements.generator_entries import GeneratorEntry, derived_rate, ends_of
+from ergodica.audit.statements.generator_entries import GeneratorEntry, ends_of, inputs_of_entry
 from ergodica.audit.statements.mending import mend
-from ergodica.audit.statements.reading import is_measure
-from ergodica.audit.verdicts import Derived, Finding, Outcome
+from ergodica.audit.statements.replacements import Replacements
+from ergodica.audit.statements.special_cases import SpecialCase
+from ergodica.audit.verdicts import Derived, Finding, Inputs, Outcome
 from ergodica.files.claims import Claim
-from ergodica.symbolic import limits
-from ergodica.symbolic.errors import ErgodicaError, InputError, LimitError
-from ergodica.symbolic.fixed_size.closed_form import ClosedForms
+from ergodica.symbolic.errors import ErgodicaError, LimitError
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.parser import parse
 from ergodica.symbolic.language.printers.text import to_text
-from ergodica.symbolic.language.tree import Expr, is_probability
-from ergodica.symbolic.markov.chain import symbolic_chain
-from ergodica.symbolic.markov.measures import Measures
-from ergodica.symbolic.model.evaluate import Evaluator
-from ergodica.symbolic.model.model import Model
+from ergodica.symbolic.language.tree import Expr
+from ergodica.symbolic.model.points import point_text
+from ergodica.symbolic.model.statement import Phrase, phrase_text
 
+_DETAIL = "false, as this counterexample shows"
 _FAILING_TRIALS = 32  # from each of which one counterexample is kept for the advice
-_FORMULA_STATES = 200  # beyond which a formula at fixed sizes is too long to be of use
+_TIME_SHARE = 0.3  # of the time left that each kind of advice may use, so that repairs have some
+_FINDING_DIGITS, _SLIP_DIGITS = 10, 3
+
+# So many characters fit in one line of a paper's errors, beside the claim's label.
+_SHORT_POINT, _SHORT_QUANTITY, _SHORT_REPAIR = 44, 40, 120
 
 
 def refutation(claim: Claim, trials: Trials, criterion: FormulaCriterion) -> Outcome:
     """The outcome of a formula that fails at one of `trials`."""
     failures = criterion.counterexamples(trials)
-    first, is_plain = next(failures), criterion.subject.is_plain
-    finding = _finding(first, criterion)
-    outcome = Outcome("refuted", "false; this is the smallest counterexample found", [finding])
+    known = [next(failures)]
+    outcome = _shown(known[0], trials, criterion)
     provisional.record(outcome)
-    known = [first]
-    with suppress(LimitError):
-        by_trial = itertools.groupby(itertools.chain([first], failures), lambda c: c.trial)
-        known = [next(group) for _, group in itertools.islice(by_trial, _FAILING_TRIALS)]
-        if is_plain and tree.is_equation(first.comparison):
-            places = [(c.trial.chain.model.sizes, _left_side(c)) for c in known]
-            outcome.derived = GeneralResults(claim, trials.premises).formula_of(places)
-    outcome.derived = outcome.derived or _last_resort(claim, first, finding, is_plain)
+    with _briefly():
+        if (ordinary := ordinary_counterexample(trials, criterion)) is not None:
+            outcome = _shown(ordinary, trials, criterion)
+            known.insert(0, ordinary)
+            provisional.record(outcome)
+    with _briefly():
+        by_trial = itertools.groupby(failures, lambda found: found.trial)
+        others = (next(group) for trial, group in by_trial if trial is not known[-1].trial)
+        known += list(itertools.islice(others, _FAILING_TRIALS))
+    _add_what_is_right(claim, trials, criterion, oriented(known[0], criterion), outcome)
     provisional.record(outcome)
+    if isinstance(criterion.subject, SpecialCase):
+        with _briefly():
+            if (cause := cause_of(claim, criterion, known)) is not None:
+                slip, corrections = cause
+                outcome.slips, outcome.corrections[:0] = [slip], corrections
+                outcome.findings[0].suggestion = phrase_text(slip.repair or slip.says)
+                provisional.record(outcome)
     with suppress(LimitError):
         mend(claim, trials, criterion, known, outcome)
     return outcome
 
 
-def _last_resort(
-    claim: Claim, first: Counterexample, finding: Finding, is_plain: bool
-) -> list[Derived]:
-    # With no formula for every size, give the one at these sizes, or else the measure's definition.
-    name = first.comparison.args[0].value
-    if text := finding.more.get("formula_at_these_sizes"):
-        sizes = [
-            tree.compare(tree.name(size), "==", tree.num(value))
-            for size, value in first.trial.chain.model.sizes.items()
-            if isinstance(value, int)
-        ]
-        return [Derived(parse(text), tree.both(*sizes))]
-    if is_plain and name in claim.model.measures:
-        return [Derived(tree.compare(tree.name(name), "==", claim.model.measures[name]))]
-    return []
+@contextmanager
+def _briefly() -> Iterator[None]:
+    """For advice, which is given up at an error or once it has used its share of the time."""
+    seconds = _TIME_SHARE * deadline.seconds_left()
+    with suppress(ErgodicaError), deadline.within(seconds, "no time is left for advice"):
+        yield
 
 
-def _finding(found: Counterexample, criterion: FormulaCriterion) -> Finding:
-    """The left side is reported as computed and the right as printed, unless only the right side
-    asks about the chain.
-    """
-    trial, env, subject = found.trial, found.env, criterion.subject
-    model = criterion.model.changed(sizes=trial.chain.model.sizes)
-    (left, right), values = found.comparison.args, [found.left, found.right]
-    if subject.is_plain and not is_measure(left, model, env) and is_measure(right, model, env):
-        left, right, values = right, left, values[::-1]
-    (computed, computed_decimal), (claimed, claimed_decimal) = map(value_texts, values)
-    more = {"printed_decimal": claimed_decimal, "computed_decimal": computed_decimal}
-    is_equation = tree.is_equation(found.comparison)
-    # A formula would be in the model's own functions, so none is given if those were replaced.
-    has_formula, formula = is_equation and not trial.function_values, None
+def _shown(found: Counterexample, trials: Trials, criterion: FormulaCriterion) -> Outcome:
+    """The refutation by this counterexample, with no advice."""
+    printed, found, subject = found.comparison, oriented(found, criterion), criterion.subject
+    trial, left = found.trial, found.comparison.args[0]
+    at = {**trial.point([*found.comparison.args, *trials.premises.conditions]), **found.env}
+    quantity = with_indices_numbered(left, found.env, trial.chain.model)
     if isinstance(subject, GeneratorEntry):
-        source, target = ends_of(left, trial.chain, env)
+        source, target = ends_of(left, trial.chain, found.env)
         quantity = left.having(map(tree.num, (*source, *target)))
-        formula = derived_rate(model, source, target) if has_formula else None
-    else:
-        quantity = _with_states_numbered(left, env, trial.chain.model)
-        if has_formula and subject.is_plain:
-            formula = _formula_at_sizes(left, right, env, model)
-    if formula is not None:
-        more["formula_at_these_sizes"] = to_text(tree.compare(quantity, "==", formula))
-    at = {**trial.point([left, right]), **env}
-    suggestion = "" if is_equation else f"so {to_text(found.comparison)} fails"
-    return Finding("refuted", at, to_text(quantity), claimed, computed, suggestion, more)
+        at = {**inputs_of_entry(found, trials.premises), **found.env}
+    values = [found.left, found.right]
+    computed, claimed = in_one_form(values, _FINDING_DIGITS)
+    more = {"printed_decimal": claimed, "computed_decimal": computed}
+    other = subject.other_name if isinstance(subject, SpecialCase) else ""
+    if other:
+        more |= {"printed_as": f"in {other}", "computed_as": "in this model"}
+    suggestion = "" if tree.is_equation(printed) else f"so {to_text(printed)} fails"
+    computed, claimed = (value_texts(value)[0] for value in values)
+    finding = Finding("refuted", at, to_text(quantity), claimed, computed, suggestion, more)
+    says = [*_values(found, quantity, other), _place(at, found)]
+    return Outcome("refuted", _DETAIL, [finding], slips=[Slip(says)], is_printed=not other)
 
 
-def _left_side(found: Counterexample) -> Expr:
-    return _with_states_numbered(found.comparison.args[0], found.env, found.trial.chain.model)
+def _values(found: Counterexample, quantity: Expr, other: str) -> Phrase:
+    """The clause that says what is printed and what is right. `other` names the other model."""
+    right, printed = (
+        x.split(" (")[0] for x in in_one_form([found.left, found.right], _SLIP_DIGITS)
+    )
+    name = quantity if len(to_text(quantity)) <= _SHORT_QUANTITY else "its left side"
+    if other:
+        return [name, f" is {right} in this model, against {printed} in {other}"]
+    if not tree.is_equation(found.comparison):
+        return [name, f" is {right}, which is not {found.comparison.value[0]} {printed}"]
+    if printed == "undefined":
+        return ["gives no value for ", name, f" where it is {right}"]
+    return [f"gives {printed} for ", name, f" where it is {right}"]
 
 
-def _with_states_numbered(expr: Expr, env: IndexValues, model: Model) -> Expr:
-    """Write `P[n + 1]` as `P[3]`, say. Only plain sums and products of such terms are changed."""
-    known = {"P", *env, *model.sizes, *model.define}
-
-    def numbered(node: Expr) -> Expr:
-        if is_probability(node) and tree.free_names(node) <= known:
-            with suppress(InputError):
-                return node.having([tree.num(Evaluator(model).integer(a, env)) for a in node.args])
-        return node
-
-    nested = (node for outer in expr.find("sum", "prod", "call") for node in outer.walk())
-    if expr.op not in ("index", "add", "mul") or any(map(is_probability, nested)):
-        return expr
-    return expr.rewrite(numbered)
+def _place(at: Inputs, found: Counterexample) -> str:
+    """All of the inputs if they are few, and otherwise the sizes."""
+    if len(text := point_text(at)) <= _SHORT_POINT:
+        return f", at {text}" if at else ""
+    text = point_text({k: x for k, x in at.items() if k in found.trial.chain.model.sizes})
+    return f", in an example with {text}" if 0 < len(text) <= _SHORT_POINT else ", in an example"
 
 
-def _formula_at_sizes(left: Expr, right: Expr, env: IndexValues, model: Model) -> Expr | None:
-    """What `right` should be at the model's sizes, if that is short.
+def _add_what_is_right(
+    claim: Claim,
+    trials: Trials,
+    criterion: FormulaCriterion,
+    found: Counterexample,
+    outcome: Outcome,
+) -> None:
+    """Set the outcome's derived formula and corrections, and the repair if it is a short one."""
+    replacements = Replacements(claim, trials.premises, criterion, found)
+    ways = []
+    with _briefly():
+        ways += replacements.general(_general_formulas(claim, trials, criterion, found))
+    ways += replacements.by_definition()
+    for_every_size = bool(ways)
+    with _briefly():
+        if (formula := replacements.formula_at_sizes()) is not None:
+            outcome.findings[0].more["formula_at_these_sizes"] = to_text(formula)
+            ways += replacements.at_sizes(formula)
+    ways += replacements.at_point(outcome.findings[0].at)
+    outcome.derived = next((way.shown for way in ways if way.shown), [])
+    outcome.corrections = [correction for way in ways for correction in way.corrections]
+    if for_every_size and (repair := _as_repair(outcome.derived)):
+        outcome.slips = [replace(slip, repair=repair) for slip in outcome.slips]
 
-    If `right` has just one probability, such as P[0], the formula is a multiple of it too.
-    """
-    anchors = {_with_states_numbered(n, env, model) for n in right.walk() if is_probability(n)}
-    anchor = anchors.pop() if len(anchors) == 1 else tree.ONE
-    if not tree.free_names(anchor) <= {"P"}:
-        anchor = tree.ONE
-    try:
-        with limits.limits(states=_FORMULA_STATES):
-            chain = symbolic_chain(model)
-            measure = Measures(chain).value(tree.div(left, anchor), env)
-            forms = ClosedForms(chain, [measure])
-            formula = forms.formula(measure)
-            forms.write([formula])
-    except ErgodicaError:
-        return None
-    if formula.form in ("shared", "undefined") or chain.model.fixed != model.fixed:
-        return None
-    return tree.mul(formula.tree, anchor)
+
+def _as_repair(lines: Sequence[Derived]) -> Phrase:
+    if len(lines) > 1 or len(str(lines[0])) > _SHORT_REPAIR:
+        return ()
+    where = lines[0].range
+    ending: Phrase = [" for ", where] if where and where != tree.ONE else []
+    return ["write ", lines[0].equation, *ending]
+
+
+def _general_formulas(
+    claim: Claim, trials: Trials, criterion: FormulaCriterion, found: Counterexample
+) -> list[RightFormula]:
+    if not criterion.subject.is_plain or not tree.is_equation(found.comparison):
+        return []
+    left, right = found.comparison.args
+    premises, shorthand = trials.premises, claim.shared["shorthand"]
+    solution = GeneralResults(claim, premises).solution()
+    formulas = RightFormulas(solution, premises, criterion.indices, (left, right), shorthand)
+    return formulas.around(dict(found.trial.chain.model.sizes), found.env)

@@ -36,6 +36,7 @@ from ergodica.symbolic.deciding.integers import slots_of
 from ergodica.symbolic.deciding.unknowns import NotDecided, Poly, used_in
 from ergodica.symbolic.errors import InputError, LimitError, SymbolError, unknown
 from ergodica.symbolic.fixed_size.shared_parts import symbol_tree
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr, conjuncts_of
 from ergodica.symbolic.markov.chain import Chain
 from ergodica.symbolic.markov.long_run import LongRun
@@ -144,13 +145,25 @@ def _names_in_common(model: Model, other: Model) -> list[str]:
     ]
 
 
+def _settings(claim: Claim, key: str) -> list[str]:
+    """The entries of one of the claim's tables, as they are written there."""
+    table = checked.table(claim.fields.get(key), claim.at(key))
+    return [
+        f"{name} = [{', '.join(map(str, value))}]"
+        if isinstance(value, list)
+        else f"{name} = {value}"
+        for name, value in table.items()
+    ]
+
+
 class SpecialCase(Subject):
     """The `limit`, the `other` model and the values that `match` gives it; each may be absent."""
 
     is_plain = False
 
     def __init__(self, claim: Claim, statement: Expr, indices: Indices) -> None:
-        model, self.claim = claim.model, claim
+        model, self.claim, self._statement = claim.model, claim, statement
+        self.other_name = claim.text("equals")  # empty if there is no other model
         self.limit = _read_limit(claim)
         self.other: Model | None = None
         if "equals" in claim.fields:
@@ -189,14 +202,37 @@ class SpecialCase(Subject):
             values[name] = numbers if isinstance(setting, tuple) else numbers[0]
         return other.given(values, place)
 
+    def on_the_right(self, statement: Expr) -> set[str]:
+        """Our sizes and parameters on which the right side depends."""
+        model = self.claim.model
+        if self.other is None:
+            return model.depends_on(statement.args[1])
+        matched = [x for value in self.match.values() for x in entries(value)]
+        shared = set(_names_in_common(model, self.other)) - self.match.keys()
+        return shared | model.depends_on(*matched)
+
+    def comparison(self) -> str:
+        """Which model each side is about, and under which conditions; empty for a single model."""
+        if self.other is None:
+            return ""
+        left, right = map(to_text, self._statement.args)
+        ours = [*_settings(self.claim, "given"), *map(to_text, assumptions_of(self.claim))]
+        if self.limit:
+            end = "infinity" if self.limit.to_infinity else "0"
+            ours.append(f"{self.limit.name} tending to {end}")
+        theirs = _settings(self.claim, "match")
+        here, there = (f" ({', '.join(parts)})" if parts else "" for parts in (ours, theirs))
+        return f"{left} of this model{here} with {right} of {self.other_name}{there}"
+
     def remark(self) -> str:
-        """Names the other model's values that the claim does not vary."""
+        """Says what is compared, and which of the other model's values the claim does not vary."""
         if self.other is None:
             return ""
         ours = {*self.claim.model.sizes, *self.claim.model.settings, *self.match}
         free = {self.other.spelt(symbol)[0] for symbol in self.other.free}
         own = [name for name in (*self.other.sizes, *sorted(free)) if name not in ours]
-        return f"; the other model keeps {point_text(self.other.values_of(own))}" if own else ""
+        kept = f"; the other model keeps {point_text(self.other.values_of(own))}" if own else ""
+        return f"; it compares {self.comparison()}{kept}"
 
     def _reaches_the_limit(self, chain: Chain, limit: _Tending) -> bool:
         """The assumptions must still hold as the parameter runs off, the others staying put."""
