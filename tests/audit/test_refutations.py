@@ -219,6 +219,16 @@ def test_the_slip_has_both_values(read):
     )
 
 
+def test_a_false_matrix_formula_has_its_entry_or_shapes_at_ordinary_sizes(read):
+    outcome = check(read("dist(n >= 0)*transpose(block(n >= 0, n >= 0)) == 0"))
+    (finding,) = outcome.findings
+    assert (finding.at["c"], finding.at["K"], "entry" in finding.more) == (2, 3, True)
+    assert (outcome.derived, outcome.corrections) == ([], [])
+    (slip,) = check(read("dist(n < c)*block(n < K, n < K) == 0")).slips
+    assert phrase_text(slip.says).startswith("the shapes do not fit")
+    assert phrase_text(slip.says).endswith("at c=2, K=3")
+
+
 # Special cases
 
 RENEGING = queue(down="min(n, c)*mu + max(n - c, 0)*nu", parameters={"nu": 3})

@@ -50,7 +50,7 @@ def defined_measures(
         return list(dict.fromkeys(copies))
     used = names_used([statement], trials.model)
     composite = [x for x in own if x in used and not _is_quantity(_body(x, scope), scope)]
-    if not composite:
+    if not composite or scope.has_matrices(statement):
         return []
     with suppress(InputError):
         few = [t for t in one_at_each_size(trials) if len(t.chain.states) <= _FEW_STATES]

@@ -28,6 +28,7 @@ from ergodica.audit.statements.counterexamples import (
 )
 from ergodica.audit.statements.formula_criterion import Counterexample, FormulaCriterion
 from ergodica.audit.statements.generator_entries import GeneratorEntry, ends_of, inputs_of_entry
+from ergodica.audit.statements.matrix_findings import matrix_finding, matrix_slip
 from ergodica.audit.statements.mending import mend
 from ergodica.audit.statements.replacements import Replacements
 from ergodica.audit.statements.special_cases import SpecialCase
@@ -88,6 +89,13 @@ def _briefly() -> Iterator[None]:
 
 def _shown(found: Counterexample, trials: Trials, criterion: FormulaCriterion) -> Outcome:
     """The refutation by this counterexample, with no advice."""
+    if (finding := matrix_finding(found)) and (slip := matrix_slip(found)):
+        if found.entry:
+            turned = oriented(found, criterion) if found.comparison.args[1] != tree.ZERO else found
+            computed, claimed = in_one_form([turned.left, turned.right], _FINDING_DIGITS)
+            finding.more |= {"printed_decimal": claimed, "computed_decimal": computed}
+        says = [*slip.says, _place(finding.at, found)]
+        return Outcome("refuted", _DETAIL, [finding], slips=[replace(slip, says=says)])
     printed, found, subject = found.comparison, oriented(found, criterion), criterion.subject
     trial, left = found.trial, found.comparison.args[0]
     at = {**trial.point([*found.comparison.args, *trials.premises.conditions]), **found.env}
@@ -140,6 +148,8 @@ def _add_what_is_right(
     outcome: Outcome,
 ) -> None:
     """Set the outcome's derived formula and corrections, and the repair if it is a short one."""
+    if found.misfit or found.entry:  # no formula is derived for a matrix
+        return
     replacements = Replacements(claim, trials.premises, criterion, found)
     ways = []
     with _briefly():
@@ -171,6 +181,8 @@ def _general_formulas(
     if not criterion.subject.is_plain or not tree.is_equation(found.comparison):
         return []
     left, right = found.comparison.args
+    if trials.model.scope.has_matrices(left):
+        return []
     premises, shorthand = trials.premises, claim.shared["shorthand"]
     solution = GeneralResults(claim, premises).solution()
     formulas = RightFormulas(solution, premises, criterion.indices, (left, right), shorthand)

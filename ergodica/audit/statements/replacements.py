@@ -163,7 +163,7 @@ class Replacements:
         if self._is_entry:
             ends = ends_of(self._left, found.trial.chain, found.env)
             return tree.compare(left, "==", derived_rate(model, *ends))
-        if not self._criterion.subject.is_plain:
+        if not self._criterion.subject.is_plain or model.scope.has_matrices(self._left):
             return None
         states = filter(is_probability, found.comparison.args[1].walk())
         anchors = {with_indices_numbered(state, found.env, model) for state in states}
@@ -206,6 +206,8 @@ class Replacements:
         found, model = self._found, self._found.trial.chain.model
         if not isinstance(found.left, fmpq | int) or found.trial.function_values:
             return []
+        if found.env and model.scope.has_matrices(self._left):
+            return []  # an index may have the name of a state variable or of a matrix's index
         tending = {model.spelt(key)[0] for key in self._claim.fields.get("limit", {})}
         symbols = [x for x in self._model.free if model.spelt(x)[0] in shown.keys() - tending]
         rates = {k: x for k, x in model.values_of(symbols).items() if isinstance(x, Fraction)}
