@@ -164,6 +164,10 @@ def test_an_entry_shows_only_the_rates_that_bear_on_it(read):
     assert all(x.holds for way in check(claim).corrections for x in corrected(claim, way))
 
 
+def test_a_formula_in_the_rates_alone_shows_no_sizes(read):
+    assert shown(read("lambda/mu == mu/lambda")).at == {"lambda": 1, "mu": 2}
+
+
 def test_the_refutation_stands_if_no_better_counterexample_is_found_in_time(read, monkeypatch):
     def slow(*_):
         raise OutOfTime("late")
@@ -181,6 +185,8 @@ def test_the_refutation_stands_if_no_better_counterexample_is_found_in_time(read
         ("P[j] == P[0]", {"over": "1 <= j <= c"}, ["P[j] == (lambda/mu)^j/factorial(j)*P[0]"]),
         ("P[n] == P[0]", {"over": "K < n <= K + 3"}, ["P[n] == 0"]),
         ("full == P[K - 1]", {}, ["full == P[K]"]),
+        ("prob(n == j) == P[j - 1]", {"over": "1 <= j <= K"}, ["prob(n == j) == P[j]"]),
+        ("P[1]/P[0] == 1", {}, ["P[1]/P[0] == lambda/mu"]),
     ],
 )
 def test_the_derived_formula_is_that_of_the_claims_range(read, formula, keys, lines):
@@ -195,6 +201,7 @@ def test_the_derived_formula_is_that_of_the_claims_range(read, formula, keys, li
         ("1/(K + 1) == P[0]", {"assume": "c == 1"}),
         ("L >= 0 and W == 1/mu", {"assume": "K <= 3"}),
         ("L <= busy", {}),
+        ("P[2*j] == P[0]", {"over": "1 <= j <= c"}),
     ],
 )
 def test_every_correction_holds(read, formula, keys):

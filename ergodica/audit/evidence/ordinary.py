@@ -40,6 +40,7 @@ _CHAINS = 300  # that are made while rates are simplified
 
 _SPARE = 6  # whole numbers to choose from, beyond one for each size or rate
 _SHARES = [Fraction(x) for x in ("1/2", "1/4", "3/4", "1/5", "2/5", "3/5", "4/5", "1/10", "9/10")]
+_ROUND = [digit * Fraction(10) ** power for power in (1, 2, 3, 4, -2, -3, -4) for digit in (1, 2)]
 # For each round of `clearest`: its high rate, and the clarity that makes the round needless.
 _ROUNDS = [(10, 1), (9, 1), (20, 0.01), (50, 0.001)]
 _DIGITS = 12  # to which a rate is rounded at most; a longer one is no better than the fraction
@@ -112,7 +113,7 @@ def _simpler(value: Fraction, taken: Collection[Fraction]) -> Iterator[Fraction]
     """What might stand for `value`, the simplest first: unused small numbers, then roundings."""
     sign = -1 if value < 0 else 1
     small = [sign * x for x in (*map(Fraction, range(1, len(taken) + _SPARE)), *_SHARES)]
-    near = []
+    near = [sign * x for x in _ROUND]
     for digits in range(_DIGITS if value else 0):
         unit = Fraction(10) ** (magnitude(value) - digits)
         near += [math.floor(value / unit) * unit, math.ceil(value / unit) * unit]

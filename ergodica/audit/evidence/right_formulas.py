@@ -16,7 +16,7 @@ from ergodica.audit.evidence.premises import Premises
 from ergodica.audit.evidence.tidying import tidied
 from ergodica.audit.evidence.trials import IndexValues
 from ergodica.symbolic.deciding.sizes import Sizes
-from ergodica.symbolic.errors import UndefinedError
+from ergodica.symbolic.errors import InputError, UndefinedError
 from ergodica.symbolic.every_size.measures import as_sums, normalization, spans
 from ergodica.symbolic.every_size.system.definitions import written_out
 from ergodica.symbolic.every_size.system.layout import Phase
@@ -70,6 +70,7 @@ class RightFormulas:
         self._own = {f"{name}'": tree.name(name) for name in indices.names}
         apart = {name.value: tree.name(alias) for alias, name in self._own.items()}
         self._quantity = tree.substitute(sides[0], apart)
+        self._range = tree.conjuncts(tree.substitute(indices.condition, apart))
         model, domain = self._system.model, self._system.domain
         self._anchors = {
             x for e in model.closure([sides[1]]) for x in e.walk() if is_probability(x)
@@ -77,7 +78,7 @@ class RightFormulas:
         self._sizes = domain.also(*self._system.conditions(premises.conditions, domain))
         self._bounds: list[LinearForm] = []
         self._unread: list[Expr] = []  # the parts of the range that are not linear bounds
-        for part in tree.conjuncts(tree.substitute(indices.condition, apart)):
+        for part in self._range:
             read = self._system.conditions([part], self._sizes)
             parts = [x for condition in read for x in linear.conjuncts(condition)]
             literals = [x for x in parts if isinstance(x, LinearForm)]
@@ -123,6 +124,7 @@ class RightFormulas:
                 yield from self._pieces(case, context, quantity)
             return
         sums = min(as_sums(case, quantity), as_sums(case, self._as_bounds(quantity)), key=_length)
+        sums = sums.rewrite(lambda node: self._only_term(context, node))
         if self._anchors <= {case.anchor}:
             sums = self._explicit(case, context, sums)
         if sums != quantity:
@@ -164,6 +166,22 @@ class RightFormulas:
 
         return written_out(expr, scope, wanted, {}, {}, measure=lambda node: node.rewrite(bounds))
 
+    def _only_term(self, context: Context, node: Expr) -> Expr:
+        """A sum with the factor `n == x` as its term at x, if that lies between its ends."""
+        if node.op != "sum":
+            return node
+        (term, low, high), index = node.args, tree.name(node.value)
+        first, *rest = tree.factors(term)
+        if not tree.is_equation(first) or index not in first.args:
+            return node
+        value = first.args[first.args[0] == index]
+        if node.value in tree.free_names(value):
+            return node
+        inside = self._system.conditions([Expr("cmp", [low, value, high], ("<=", "<="))], context)
+        if len(inside) < 2 or not all(map(context.implies, inside)):
+            return node
+        return tree.substitute(tree.mul(*rest), {node.value: value})
+
     def _explicit(self, case: Case, context: Context, sums: Expr) -> Expr:
         """With the formula of each probability put in, if none is summed and each has just one."""
         if any(is_probability(x) for series in sums.find("sum", "prod") for x in series.walk()):
@@ -191,6 +209,11 @@ class RightFormulas:
         stated = self._sizes.also(*on_sizes).stated(on_indices, names)
         ranges = [stated, *(x for x in unread if tree.free_names(x) & set(names))]
         assumed = [self._sizes.stated(on_sizes), *(x for x in unread if x not in ranges)]
+        if not self._declares(tree.both(*ranges), names):
+            printed = (tree.substitute(part, values) for part in self._range)
+            extra = [x.substituted(pinned) for x in line.literals]
+            within = self._sizes.also(*on_sizes, *(x.substituted(pinned) for x in self._bounds))
+            ranges = [*printed, within.stated(extra, names)]
         integers = {*space.order, *space.aliases, *self._own}
         sides = (tidied(tree.substitute(x, values), integers) for x in line.equation.args)
         equation, helpers = self._with_helpers(case, line.equation.having(sides))
@@ -200,6 +223,13 @@ class RightFormulas:
             tree.both(*assumed),
             helpers,
         )
+
+    def _declares(self, condition: Expr, names: Sequence[str]) -> bool:
+        """Whether a claim could have it as its range, which needs plain bounds on each index."""
+        with suppress(InputError):
+            indices = Indices(tree.substitute(condition, self._own), self._system.model.scope)
+            return len(indices.names) == len(names)
+        return False
 
     def _with_helpers(self, case: Case, equation: Expr) -> tuple[Expr, dict[str, Definition]]:
         """Cases use one name for different helpers, so each meaning gets a name of its own."""

@@ -33,7 +33,7 @@ def _linear(expr: Expr, integers: Container[str]) -> LinearForm | None:
 
 
 def tidied(expr: Expr, integers: Container[str]) -> Expr:
-    """With like terms in the names `integers` collected, and no factor or exponent 0 or 1."""
+    """With like terms in the names `integers` collected, and no needless factor or power."""
 
     def tidy(node: Expr) -> Expr:
         if node.op == "add":
@@ -45,7 +45,14 @@ def tidied(expr: Expr, integers: Container[str]) -> Expr:
         if node.op == "pow" and node.args[1] in (tree.ZERO, tree.ONE):
             return node.args[0] if node.args[1] == tree.ONE else tree.ONE
         if node.op == "mul":
-            return tree.mul(*(x for x in node.args if x != Expr("inv", [tree.ONE])))
+            factors = list(tree.factors(tree.mul(*node.args)))
+            for divisor in [x for x in factors if x.op == "inv"]:
+                if divisor.args[0] in factors:
+                    factors.remove(divisor.args[0])
+                elif divisor.args[0] != tree.ONE:
+                    continue
+                factors.remove(divisor)
+            return tree.mul(*factors)
         return node
 
     for _ in range(2):  # numbers that folding works out may let more terms be collected

@@ -22,6 +22,7 @@ from ergodica.audit.slips import Slip
 from ergodica.audit.statements.conditions import cause_of
 from ergodica.audit.statements.counterexamples import (
     in_one_form,
+    inputs_that_matter,
     ordinary_counterexample,
     oriented,
     with_indices_numbered,
@@ -44,10 +45,13 @@ from ergodica.symbolic.model.statement import Phrase, phrase_text
 _DETAIL = "false, as this counterexample shows"
 _FAILING_TRIALS = 32  # from each of which one counterexample is kept for the advice
 _TIME_SHARE = 0.3  # of the time left that each kind of advice may use, so that repairs have some
+_SOLUTION_SHARE = 0.6  # as for the prover, since a failure to solve is kept for all later claims
 _FINDING_DIGITS, _SLIP_DIGITS = 10, 3
 
 # So many characters fit in one line of a paper's errors, beside the claim's label.
 _SHORT_POINT, _SHORT_QUANTITY, _SHORT_REPAIR = 44, 40, 120
+
+_RELATIONS = {"<": "below", "<=": "at most", ">": "above", ">=": "at least", "!=": "other than"}
 
 
 def refutation(claim: Claim, trials: Trials, criterion: FormulaCriterion) -> Outcome:
@@ -80,9 +84,9 @@ def refutation(claim: Claim, trials: Trials, criterion: FormulaCriterion) -> Out
 
 
 @contextmanager
-def _briefly() -> Iterator[None]:
+def _briefly(share: float = _TIME_SHARE) -> Iterator[None]:
     """For advice, which is given up at an error or once it has used its share of the time."""
-    seconds = _TIME_SHARE * deadline.seconds_left()
+    seconds = share * deadline.seconds_left()
     with suppress(ErgodicaError), deadline.within(seconds, "no time is left for advice"):
         yield
 
@@ -98,7 +102,7 @@ def _shown(found: Counterexample, trials: Trials, criterion: FormulaCriterion) -
         return Outcome("refuted", _DETAIL, [finding], slips=[replace(slip, says=says)])
     printed, found, subject = found.comparison, oriented(found, criterion), criterion.subject
     trial, left = found.trial, found.comparison.args[0]
-    at = {**trial.point([*found.comparison.args, *trials.premises.conditions]), **found.env}
+    at = {**inputs_that_matter(found, criterion, trials.premises), **found.env}
     quantity = with_indices_numbered(left, found.env, trial.chain.model)
     if isinstance(subject, GeneratorEntry):
         source, target = ends_of(left, trial.chain, found.env)
@@ -110,7 +114,8 @@ def _shown(found: Counterexample, trials: Trials, criterion: FormulaCriterion) -
     other = subject.other_name if isinstance(subject, SpecialCase) else ""
     if other:
         more |= {"printed_as": f"in {other}", "computed_as": "in this model"}
-    suggestion = "" if tree.is_equation(printed) else f"so {to_text(printed)} fails"
+    failing = left if tree.is_condition(left) else printed
+    suggestion = "" if tree.is_equation(printed) else f"so {to_text(failing)} fails"
     computed, claimed = (value_texts(value)[0] for value in values)
     finding = Finding("refuted", at, to_text(quantity), claimed, computed, suggestion, more)
     says = [*_values(found, quantity, other), _place(at, found)]
@@ -126,7 +131,10 @@ def _values(found: Counterexample, quantity: Expr, other: str) -> Phrase:
     if other:
         return [name, f" is {right} in this model, against {printed} in {other}"]
     if not tree.is_equation(found.comparison):
-        return [name, f" is {right}, which is not {found.comparison.value[0]} {printed}"]
+        if tree.is_condition(quantity):
+            return ["it is false"]
+        relation = _RELATIONS[found.comparison.value[0]]
+        return [name, f" is {right}, where it should be {relation} {printed}"]
     if printed == "undefined":
         return ["gives no value for ", name, f" where it is {right}"]
     return [f"gives {printed} for ", name, f" where it is {right}"]
@@ -152,7 +160,7 @@ def _add_what_is_right(
         return
     replacements = Replacements(claim, trials.premises, criterion, found)
     ways = []
-    with _briefly():
+    with _briefly(_SOLUTION_SHARE):
         ways += replacements.general(_general_formulas(claim, trials, criterion, found))
     ways += replacements.by_definition()
     for_every_size = bool(ways)
