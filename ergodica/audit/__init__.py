@@ -17,9 +17,9 @@ The way of one claim, say `formula = "P[n] == rho^n*P[0]"` with `for = "0 <= n <
    adds small edits that would mend the formula.
 5. All along, the check records the best outcome so far with `provisional`. That one stands if the
    time runs out or the process dies.
-6. The outcomes of a paper come back together as a `papers.PaperAudit`. `errata` groups the
-   `slips` of its false claims by cause, `labels` names them briefly, `digest` sorts the other
-   claims for a reader, and `terminal` writes it all.
+6. The outcomes of a paper come back together as a `papers.PaperAudit`. `causes` picks among the
+   repairs of its false claims, `errata` groups their `slips` by cause, `labels` names them briefly,
+   `digest` sorts the other claims for a reader, and `terminal` writes it all.
 7. If asked, `corrected` makes the `corrections` of the false claims in `revisions` of the file,
    checks them, and writes the result.
 

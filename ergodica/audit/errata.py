@@ -1,17 +1,17 @@
 """The errors of a paper: one for each cause, however many claims it spoils.
 
 Slips with equal keys are one error. A claim that is false only `through` another belongs to that
-one's errors. Slips that occur in just the same claims are told as one error, as a reader would tell
-them. A claim with a slip of its own and another that it shares is in two errors.
+one's errors. The slips of one formula that occur nowhere else are told as one error.
+A claim with a slip of its own and another that it shares is in two errors.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ergodica.audit.labels import listed
-from ergodica.audit.slips import Slip
+from ergodica.audit.slips import Gravity, Slip
 from ergodica.audit.verdicts import JsonObject, Outcome, Verdict
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model.statement import Phrase, phrase_text
@@ -63,34 +63,52 @@ class _Cause:
         return _labels([*self.slips, *self.followers])
 
     @property
-    def weight(self) -> int:
-        """Each claim counts once. A follower counts no more than its cause."""
+    def weight(self) -> tuple[bool, int]:
+        """Each claim counts once, and a follower no more than its cause."""
         gravest = max(slip.gravity for _, slip in self.slips)
-        each = {id(o): min(slip.gravity, gravest) for o, slip in [*self.followers, *self.slips]}
-        return sum(each.values())
+        pairs = sorted([*self.followers, *self.slips], key=lambda pair: pair[1].gravity)
+        each = {id(outcome): min(slip.gravity, gravest) for outcome, slip in pairs}
+        return gravest == Gravity.FOUNDATION, sum(each.values())
+
+    def _told(self) -> list[Slip]:
+        """One slip for each key: that in shorthand if there is one, as it is printed only once."""
+        by_key: dict[object, list[tuple[Outcome, Slip]]] = {}
+        for outcome, slip in sorted(self.slips, key=lambda pair: not pair[1].within):
+            by_key.setdefault(slip.key or id(slip), []).append((outcome, slip))
+        told = []
+        for (outcome, slip), *others in by_key.values():
+            elsewhere = [x for other, x in others if other is not outcome]
+            if not slip.within and slip.repair and any(x.repair != slip.repair for x in elsewhere):
+                likewise = f" in {outcome.label}, and likewise in the others"
+                differs = any(_formulas(x.says) != _formulas(slip.says) for x in elsewhere)
+                says = [*slip.says, likewise] if differs else slip.says
+                slip = replace(slip, says=says, repair=[*slip.repair, likewise])
+            told.append(slip)
+        return told
 
     def erratum(self) -> Erratum:
-        # Of slips with one key, that in shorthand is told, as it is printed only once.
-        told: dict[object, Slip] = {}
-        for _, slip in sorted(self.slips, key=lambda pair: not pair[1].within):
-            told.setdefault(slip.key or id(slip), slip)
+        told = self._told()
         printed = _labels(pair for pair in self.slips if not pair[1].within)
         names = dict.fromkeys(slip.within for _, slip in self.slips if slip.within)
         places = [f"The shorthand {' and '.join(names)}"] if names else []
         places += [listed(printed)] if printed else []
-        repairs = [slip.repair for slip in told.values()]
+        repairs = [slip.repair for slip in told]
         return Erratum(
             [" and ".join(places)],
-            _in_turn(slip.says for slip in told.values()),
+            _in_turn(slip.says for slip in told),
             _in_turn(repairs) if all(repairs) else (),
             printed,
             [label for label in self.labels if label not in printed],
-            next((slip.shown for slip in told.values() if slip.shown), None),
+            next((slip.shown for slip in told if slip.shown), None),
         )
 
 
 def _labels(pairs: Iterable[tuple[Outcome, Slip]]) -> list[str]:
     return list(dict.fromkeys(outcome.label for outcome, _ in pairs))
+
+
+def _formulas(phrase: Phrase) -> list[Expr]:
+    return [part for part in phrase if isinstance(part, Expr)]
 
 
 def _in_turn(phrases: Iterable[Phrase]) -> Phrase:
@@ -124,14 +142,15 @@ def _causes(outcomes: Sequence[Outcome], verdict: Verdict) -> list[_Cause]:
 
 
 def _merged(causes: Iterable[_Cause]) -> list[_Cause]:
-    """Causes that lie in the same place and touch the same claims become one."""
+    """Causes that lie in one and the same claim, or piece of shorthand, become one."""
     merged: dict[object, _Cause] = {}
     for cause in causes:
-        places = frozenset((slip.within, id(outcome)) for outcome, slip in cause.slips)
-        whole = merged.setdefault(places, _Cause())
+        places = frozenset(slip.within or id(outcome) for outcome, slip in cause.slips)
+        claims = frozenset(id(outcome) for outcome, _ in cause.slips)
+        whole = merged.setdefault((places, claims) if len(places) == 1 else id(cause), _Cause())
         whole.slips += cause.slips
         whole.followers += cause.followers
-    return sorted(merged.values(), key=lambda cause: -cause.weight)
+    return sorted(merged.values(), key=lambda cause: cause.weight, reverse=True)
 
 
 def errata_of(outcomes: Sequence[Outcome]) -> list[Erratum]:

@@ -30,7 +30,6 @@ _COMMON = ("label", "note", "given", "doubt")  # keys that any claim may have
 _RANGE = ("for", "assume", "abstract")
 _FORMULA = (*_RANGE, "latex", "limit", "equals", "match")
 _OPTIMUM = ("over", "subject_to", "method", "at", "table", "columns")
-_FAILING = ("last-digit", "unreproducible", "refuted")  # the verdicts that a `doubt` withholds
 _FAULT_LENGTH = 100  # characters of an unexpected exception that fit in an outcome's sentence
 
 
@@ -55,9 +54,9 @@ def _check_bound(claim: Claim) -> Outcome:
 # A claim is of the first kind whose key it has, so "table", which others may have too, is last.
 KINDS = {
     "unchecked": Kind("unchecked", _unchecked),
-    "equation": Kind("equation", check_equation, (*_RANGE, "state")),
-    "state": Kind("equation", check_equation, (*_RANGE, "latex")),
-    "system": Kind("system", check_system, ("assume", "abstract")),
+    "equation": Kind("equation", check_equation, (*_RANGE, "state", "states")),
+    "state": Kind("equation", check_equation, (*_RANGE, "latex", "states")),
+    "system": Kind("system", check_system, ("assume", "abstract", "states")),
     "rate": Kind("rate", check_rate, (*_RANGE, "from", "to")),
     "formula": Kind("formula", check_formula, _FORMULA),
     "latex": Kind("formula", check_formula, _FORMULA),
@@ -91,10 +90,8 @@ def _labelled(claim: Claim, outcome: Outcome) -> Outcome:
     with suppress(InputError):
         outcome = replace(outcome, label=claim.label)
         outcome.kind, outcome.note = kind_of(claim).name, " ".join(claim.text("note").split())
-        doubt = " ".join(claim.text("doubt").split())
-        if doubt and outcome.verdict in _FAILING:
-            detail = f"to compare with the print ({doubt}); in this copy: {outcome.detail}"
-            outcome.verdict, outcome.detail, outcome.doubt = "undecided", detail, doubt
+        if doubt := " ".join(claim.text("doubt").split()):
+            outcome.withhold(doubt)
     return outcome
 
 

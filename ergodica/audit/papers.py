@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from ergodica.audit import isolation, terminal
+from ergodica.audit.causes import settle_causes
 from ergodica.audit.errata import Erratum, errata_of
 from ergodica.audit.verdicts import VERDICTS, JsonObject, Outcome, Verdict
 from ergodica.files.claims import Paper, read_paper
@@ -111,7 +112,10 @@ def audit_papers(
     for own, (number, claims) in zip(results, tasks, strict=True):
         outcomes.update({(number, k): outcome for k, outcome in zip(claims, own, strict=True)})
     isolation.release()
-    return [
+    audits = [
         PaperAudit(paper, [outcomes[number, k] for k in chosen[number]], str(source), whole)
         for number, (paper, source) in enumerate(zip(papers, sources, strict=True))
     ]
+    for audit in audits:
+        settle_causes(audit.claims)
+    return audits

@@ -51,7 +51,8 @@ class Correction:
 
     claims     for each, the keys in which it differs from the false one; None removes a key.
                A `table` may be its text, as lines of CSV
-    how        for its note, such as "with the derived formula"
+    how        for its note, such as "with the derived formula"; it begins with "repaired"
+               if the claim is only edited
     shorthand  repaired definitions of the paper's shorthand, which hold for all of its claims
     helpers    new definitions that the claims use; they are renamed if their names are taken
     """

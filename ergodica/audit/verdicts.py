@@ -48,14 +48,13 @@ def inputs_json(inputs: Inputs) -> JsonObject:
 
 @dataclass(frozen=True)
 class Repair:
-    """An edit of a printed formula: `whole` is the result, with `new` where the print has `old`."""
+    """What to write instead: in `words`, and as the `whole` formula that results."""
 
     whole: Expr
-    old: Expr
-    new: Expr
+    words: str
 
     def __str__(self) -> str:
-        return f"write {to_text(self.new)} for {to_text(self.old)}"
+        return self.words
 
 
 @dataclass
@@ -69,14 +68,13 @@ class Finding:
     computed: str
     suggestion: str = ""  # the likely cause
     more: JsonObject = field(default_factory=dict)  # further keys of the JSON
-    repairs: list[Repair] = field(default_factory=list)
+    repairs: list[Repair] = field(default_factory=list)  # the likeliest first
     cell: tuple[int, str] | None = None  # in a table, the line of the file and the heading
     gap: float = 0.0  # how far a printed number is from the true one
 
     @property
     def advice(self) -> str:
-        repairs = ", or ".join(map(str, self.repairs))
-        return "; ".join(filter(None, [self.suggestion, repairs]))
+        return "; ".join(filter(None, [self.suggestion, *map(str, self.repairs[:1])]))
 
     def to_json(self) -> JsonObject:
         return {
@@ -94,7 +92,8 @@ class Finding:
         where = f" at {point_text(self.at)}" if self.at else ""
         printed = self.more.get("printed_decimal", self.printed)
         computed = self.more.get("computed_decimal", self.computed)
-        line = f"{self.quantity}{where}: printed {printed}, computed {computed}"
+        sources = [self.more.get(f"{side}_as", side) for side in ("printed", "computed")]
+        line = f"{self.quantity}{where}: {sources[0]} {printed}, {sources[1]} {computed}"
         if "fault" in self.more:  # of a whole system: a list of states, not a pair of values
             line = f"{self.quantity}{where}: {printed}"
         return f"{line} ({self.advice})" if self.advice else line
@@ -110,6 +109,16 @@ class Derived:
     def __str__(self) -> str:
         where = f" for {to_text(self.range)}" if self.range and self.range != ONE else ""
         return to_text(self.equation) + where
+
+
+@dataclass(frozen=True)
+class Mend:
+    """One way to make a false statement true: the slips that it supposes, and the result."""
+
+    slips: list[Slip]
+    repair: Repair
+    repaired: Derived
+    correction: Correction
 
 
 @dataclass(frozen=True)
@@ -144,6 +153,24 @@ class Outcome:
     doubt: str = ""  # set if it fails, but the fault may be that of the user's copy of the paper
     is_definition: bool = False  # whether it holds only because the model defines it so
     is_printed: bool = True  # False for a test of the user's own, which the paper does not state
+    # From these, `causes` settles the slips once the paper's other claims are known.
+    mends: list[Mend] = field(default_factory=list)  # the likeliest first
+    uses: frozenset[str] = frozenset()  # the paper's shorthand
+    follows: str = ""  # the label of an earlier false claim whose error it carries on
+    how_it_follows: str = ""
+    members: list[str] = field(default_factory=list)  # of a system, the labels of its equations
+
+    def adopt(self, mend: Mend) -> None:
+        """Take one of `mends` as what the author meant."""
+        self.slips, self.repaired = list(mend.slips), mend.repaired
+        others = [other.repair for other in self.mends if other is not mend]
+        self.findings[0].repairs = [mend.repair, *others]
+
+    def withhold(self, doubt: str) -> None:
+        """Make a failure undecided, as the fault may be that of the user's copy of the paper."""
+        if self.verdict in ("last-digit", "unreproducible", "refuted"):
+            self.detail = f"to compare with the print ({doubt}); in this copy: {self.detail}"
+            self.verdict, self.doubt = "undecided", doubt
 
     @property
     def holds(self) -> bool:

@@ -18,8 +18,9 @@ findings of the counterexample if there is one.
 
     equations          a balance equation, compared with the derived one term by term
     systems            a set of such equations, as a whole
+    mending_equations    the slips of a false one, and the equation that should stand there
     printed_equations    an equation, read as a coefficient for each probability
 
     reading            the keys of a claim that these kinds share
-    edits              the small edits that might undo a slip
+    repairs/           the search for the slip behind a false statement
 """

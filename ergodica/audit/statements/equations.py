@@ -8,6 +8,7 @@ formula too. A differential equation is refuted by its coefficients alone.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -18,8 +19,13 @@ from ergodica.audit.evidence.proofs import GeneralResults, ProofAttempt
 from ergodica.audit.evidence.stages import weigh
 from ergodica.audit.evidence.trials import IndexValues, RegionTrial, Trial
 from ergodica.audit.number_texts import value_texts
-from ergodica.audit.statements.edits import Editor, that_pass
+from ergodica.audit.slips import Slip
 from ergodica.audit.statements.formula_criterion import FormulaCriterion, Subject
+from ergodica.audit.statements.mending_equations import (
+    as_ordinary_first,
+    mend_equation,
+    mend_stray_term,
+)
 from ergodica.audit.statements.printed_equations import (
     NO_STATE,
     EquationInstance,
@@ -27,37 +33,33 @@ from ergodica.audit.statements.printed_equations import (
     coefficients_of,
     derived_coefficients,
     known_sign,
-    terms_of,
 )
-from ergodica.audit.statements.reading import branches_on_rates, is_measure
-from ergodica.audit.verdicts import Finding, Outcome, Repair
+from ergodica.audit.statements.repairs.tidying import signed_terms
+from ergodica.audit.verdicts import Finding, Outcome
 from ergodica.files.claims import Claim
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, run
 from ergodica.symbolic.algebra.quotients import QuotientField
-from ergodica.symbolic.errors import ErgodicaError
+from ergodica.symbolic.errors import ErgodicaError, LimitError
 from ergodica.symbolic.fixed_size.balance import RateTrees, probability
 from ergodica.symbolic.fixed_size.closed_form import in_field
 from ergodica.symbolic.fixed_size.polynomials import QuotientWriter
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers.text import to_text
-from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import State, symbolic_chain
 
 _MOST_FINDINGS = 6  # for one equation; each is a different term
 
 
 class _EquationCriterion(Criterion):
-    """It keeps every instance that it has tried, and one example of each faulty term."""
+    """It keeps every instance that it has tried."""
 
     verb = "matches the derived equation term by term,"
 
     def __init__(self, printed: PrintedEquation) -> None:
         super().__init__(printed.indices)
         self._printed = printed
+        self._has_failed = False
         self.tried: list[EquationInstance] = []
-        # An instance and the state whose coefficient is wrong in it, by the step from the
-        # equation's own state to that one. The key is None if its own state does not occur.
-        self.faults: dict[State | None, tuple[EquationInstance, State]] = {}
 
     def fails(self, trial: Trial) -> bool:
         """Once one trial has failed, so does every later one.
@@ -67,11 +69,8 @@ class _EquationCriterion(Criterion):
         for instance in self._printed.instances(trial) if trial.is_generic else ():
             self.tried.append(instance)
             self.count(trial)
-            occurs = instance.state in trial.chain.index
-            for other in instance.wrong_states():
-                step = tuple(a - b for a, b in zip(other, instance.state, strict=True))
-                self.faults.setdefault(step if occurs else None, (instance, other))
-        return bool(self.faults)
+            self._has_failed |= bool(instance.wrong_states())
+        return self._has_failed
 
     def holds(self, trial: RegionTrial, env: IndexValues) -> bool:
         return any(not reading.wrong_states() for reading in self._printed.readings(trial, env))
@@ -87,15 +86,21 @@ def check_equation(claim: Claim) -> Outcome:
         return replace(outcome, printed=printed.shown, range=where)
 
     with provisional.amended_by(with_reading):
-        if stray := _stray_term(printed, trials):
-            return with_reading(_as_a_formula(printed, trials) or stray)
-        return with_reading(_term_by_term(printed, trials))
+        stray = stray_term(printed, trials)
+        if stray is None:
+            return with_reading(_term_by_term(printed, trials))
+        if outcome := _as_a_formula(printed, trials):
+            return with_reading(outcome)
+        provisional.record(stray)
+        with suppress(LimitError):
+            mend_stray_term(printed, trials, stray)
+        return with_reading(stray)
 
 
-def _stray_term(printed: PrintedEquation, trials: Trials) -> Outcome | None:
+def stray_term(printed: PrintedEquation, trials: Trials) -> Outcome | None:
     """A refutation, if some term is a rate that has lost its probability."""
-    for _, term in terms_of(printed.net):
-        if is_measure(term, printed.claim.model, printed.indices.names):
+    for _, term in signed_terms(printed.net):
+        if printed.has_probability(term):
             continue
         for trial in trials:
             for env in printed.indices.values(trial.chain.evaluator):
@@ -109,7 +114,8 @@ def _stray_term(printed: PrintedEquation, trials: Trials) -> Outcome | None:
                         suggestion=f"{to_text(term)} multiplies no probability",
                         more={"term": "extra"},
                     )
-                    return Outcome("refuted", "is not a balance equation", [finding])
+                    slips = [Slip(["the term ", term, " multiplies no probability"])]
+                    return Outcome("refuted", "is not a balance equation", [finding], slips=slips)
     return None
 
 
@@ -143,26 +149,40 @@ def _term_by_term(printed: PrintedEquation, trials: Trials) -> Outcome:
             printed.net, printed.state, printed.indices, signed=printed.differential
         )
 
-    if outcome := weigh(trials, criterion, prove) or _as_a_formula(printed, trials):
+    if outcome := weigh(trials, criterion, prove):
+        if printed.listed != tree.ONE:
+            outcome.detail += f"; only flows from the states with {to_text(printed.listed)} count"
+        return outcome
+    if outcome := _as_a_formula(printed, trials):
         return outcome
     # The stages stopped at the first fault. Other sizes may show others, and test the repairs.
     seen = {instance.trial for instance in criterion.tried}
     for trial in one_at_each_size(trials):
         if trial not in seen:
             criterion.fails(trial)
-    faults = list(criterion.faults.values())[:_MOST_FINDINGS]
+    instances = as_ordinary_first(criterion.tried)
+    faults = _one_of_each_fault(instances)
     outcome = Outcome("refuted", "differs from the derived equation")
     for instance, other in faults:
-        outcome.findings.append(_finding(printed, instance, other, criterion.tried))
+        outcome.findings.append(_finding(printed, instance, other))
         provisional.record(outcome)
-    places = [(instance.trial.chain.model.sizes, instance.state) for instance, _ in faults]
-    outcome.derived = general.equations_of(places)
+    with suppress(LimitError):
+        mend_equation(printed, instances, general, outcome)
     return outcome
 
 
-def _finding(
-    printed: PrintedEquation, found: EquationInstance, other: State, tried: list[EquationInstance]
-) -> Finding:
+def _one_of_each_fault(instances: list[EquationInstance]) -> list[tuple[EquationInstance, State]]:
+    """An instance and a state whose coefficient is wrong in it, for each step to such a state."""
+    faults: dict[State | None, tuple[EquationInstance, State]] = {}
+    for instance in instances:
+        occurs = instance.state in instance.trial.chain.index
+        for other in instance.wrong_states():
+            step = tuple(a - b for a, b in zip(other, instance.state, strict=True))
+            faults.setdefault(step if occurs else None, (instance, other))
+    return list(faults.values())[:_MOST_FINDINGS]
+
+
+def _finding(printed: PrintedEquation, found: EquationInstance, other: State) -> Finding:
     """What is wrong with the coefficient of the state `other` in one instance."""
     trial, state = found.trial, found.state
     assert isinstance(trial, Trial)  # only a trial in numbers refutes
@@ -187,8 +207,7 @@ def _finding(
         at = {**trial.point([printed.net]), **found.env}
     claimed, computed = formulas or numbers
     why = f"{fault} term in {name}"
-    repairs = _repairs(printed, found, other, tried) if fault == "wrong" else []
-    return Finding("refuted", at, quantity, claimed, computed, why, {"term": fault}, repairs)
+    return Finding("refuted", at, quantity, claimed, computed, why, {"term": fault})
 
 
 def _as_formulas(
@@ -221,38 +240,3 @@ def _as_formulas(
     if not isinstance(gap, SPECIAL) and gap.top.is_zero():
         return None
     return [to_text(claimed), to_text(derived)]
-
-
-def _repairs(
-    printed: PrintedEquation, found: EquationInstance, other: State, tried: list[EquationInstance]
-) -> list[Repair]:
-    """Edits of the one term that has `other`, which make it right in every instance tried."""
-    holders = [
-        (sign, term)
-        for sign, term in terms_of(printed.net)
-        if other in coefficients_of(term, found.trial.chain.evaluator, found.env)
-    ]
-    if len(holders) != 1:
-        return []
-    ((sign, term),) = holders
-
-    def is_right(edited: Expr, instance: EquationInstance) -> bool:
-        chain = instance.trial.chain
-        if instance.state not in chain.index:
-            return True
-        derived = derived_coefficients(instance.trial, instance.state)
-        old, new = (coefficients_of(x, chain.evaluator, instance.env) for x in (term, edited))
-        return not any(
-            new.get(state, 0) * sign * found.orientation != derived.get(state, 0)
-            for state in {**old, **new}
-            if state in chain.index
-        )
-
-    def is_right_everywhere(edited: Expr) -> bool:
-        """The rates tried say too little of a term that branches on them."""
-        if branches_on_rates([edited], printed.claim.model):
-            return False
-        return all(is_right(edited, instance) for instance in tried)
-
-    edits = Editor(printed.claim.model, printed.indices.names, term).edits(term)
-    return that_pass(edits, lambda edited: is_right(edited, found), is_right_everywhere)

@@ -1,35 +1,23 @@
-"""The cause of a false formula: an edit that repairs it, or an earlier formula that it repeats.
-
-A *repair* is a single edit that seems to make the formula true. There are thousands of edits, so
-they are sifted by ever dearer tests: at some known counterexamples, at one trial of each size, and
-at the sizes that the edited formula itself calls for. A repair is not proved.
-"""
+"""The cause of a false formula: the edits that mend it, or an earlier formula that it repeats."""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Collection, Iterator
-from contextlib import suppress
 from dataclasses import replace
 
-from flint import fmpq
-
 from ergodica.audit import provisional
-from ergodica.audit.evidence.premises import Trials, assumptions_of, one_at_each_size, trials_for
-from ergodica.audit.evidence.stages import weigh
-from ergodica.audit.statements.edits import Editor, that_pass, written_out
-from ergodica.audit.statements.formula_criterion import Counterexample, FormulaCriterion, Subject
-from ergodica.audit.statements.reading import has_two_sides, indices_of, statement_of
-from ergodica.audit.statements.special_cases import SpecialCase
-from ergodica.audit.verdicts import Outcome, Repair
+from ergodica.audit.evidence.premises import Trials
+from ergodica.audit.slips import Slip
+from ergodica.audit.statements.formula_criterion import Counterexample, FormulaCriterion
+from ergodica.audit.statements.generator_entries import GeneratorEntry
+from ergodica.audit.statements.repairs import of_entries
+from ergodica.audit.statements.repairs.drafts import Draft
+from ergodica.audit.statements.repairs.inheritance import in_shorthand, inherited
+from ergodica.audit.statements.repairs.of_formulas import FormulaSearch
+from ergodica.audit.verdicts import Derived, Mend, Outcome
 from ergodica.files.claims import Claim
-from ergodica.symbolic.errors import InputError
-from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model import sampling
-from ergodica.symbolic.model.indices import Indices
+from ergodica.symbolic.language.printers.text import to_text
 
-_QUICK = 8  # about so many counterexamples, evenly spread, serve to sift the edits
+DISAGREES = "the paper disagrees with itself"
 
 
 def mend(
@@ -40,114 +28,56 @@ def mend(
     outcome: Outcome,
 ) -> None:
     """Add the cause to `outcome`. `known` has a counterexample from each of some trials."""
-    finding = outcome.findings[0]
-    some = known[:: len(known) // _QUICK or 1]
-    finding.repairs = repairs_of(claim, trials, criterion, some)
-    if criterion.subject.is_plain and (earlier := _inherited_from(claim, known)):
-        finding.suggestion = f"false only through {earlier}: it is off by the same factor"
-        outcome.more["inherited_from"] = earlier
-
-
-def _factor(found: Counterexample) -> fmpq | None:
-    """By which an equation is off, if both its sides are rational."""
-    rational = isinstance(found.left, fmpq) and isinstance(found.right, fmpq) and found.left != 0
-    return found.right / found.left if rational and tree.is_equation(found.comparison) else None
-
-
-def _inherited_from(claim: Claim, known: list[Counterexample]) -> str:
-    """The label of an earlier false formula that is off by the same factors as this one."""
-    generic = [found for found in known if found.trial.is_generic]
-    if len(set(map(_factor, generic)) - {None}) < 2:  # one constant factor may be a coincidence
-        return ""
-    for other in itertools.takewhile(lambda other: other is not claim, claim.shared["claims"]):
-        if other.is_formula and other.fields.get("given") == claim.fields.get("given"):
-            with suppress(InputError):
-                if _is_off_alike(other, generic):
-                    return other.label
-    return ""
-
-
-def _is_off_alike(other: Claim, known: list[Counterexample]) -> bool:
-    """Whether `other` fails in two or more of these trials, and in each by the same factor."""
-    indices = indices_of(other)
-    criterion = FormulaCriterion(
-        statement_of(other, "formula", indices), indices, other.model, Subject()
-    )
-    assumed, matches = assumptions_of(other), []
-    for found in known:
-        applies = sampling.holds(found.trial.chain.model, assumed)
-        if applies and (factors := set(map(_factor, criterion.counterexamples([found.trial])))):
-            matches.append(_factor(found) in factors - {None})
-    return len(matches) > 1 and all(matches)
-
-
-def repairs_of(
-    claim: Claim, trials: Trials, false: FormulaCriterion, known: list[Counterexample]
-) -> list[Repair]:
-    """Edits of the formula, or else of the shorthand that it uses, or else of its range.
-
-    `known` has some of its counterexamples, the smallest first.
-    """
-    statement, indices, subject = false.statement, false.indices, false.subject
-    editor = Editor(claim.model, indices.names, statement)
-
-    def criterion_of(statement: Expr, indices: Indices) -> FormulaCriterion:
-        return FormulaCriterion(statement, indices, false.model, subject)
-
-    def mends_known(edited: Expr) -> bool:
-        criterion = criterion_of(edited, indices)
-        return all(criterion.failure(c.trial, c.env) is None for c in known)
-
-    def holds(edited: Expr) -> bool:
-        return _passes(claim, trials, criterion_of(edited, indices), known[0])
-
-    if found := that_pass(_edits(editor, statement), mends_known, holds):
-        return found
-    expanded = written_out(statement, claim.model, claim.shared["shorthand"])
-    if expanded != statement:
-        edits = _edits(editor, expanded, tried=set(statement.walk()))
-        if found := that_pass(edits, mends_known, holds):
-            return found
-    if not indices.names:
-        return []
-
-    def still_says_something(edited: Expr) -> bool:
-        """A range that is empty wherever the formula failed has mended nothing."""
-        own = Indices(edited, claim.model.scope)
-        return any(list(own.values(c.trial.chain.evaluator)) for c in known)
-
-    def holds_over(edited: Expr) -> bool:
-        own = Indices(edited, claim.model.scope)
-        return _passes(claim, trials, criterion_of(statement, own), known[0])
-
-    return that_pass(editor.offsets(indices.condition), still_says_something, holds_over)[:1]
-
-
-def _edits(editor: Editor, statement: Expr, tried: Collection[Expr] = ()) -> Iterator[Repair]:
-    """Of two sides, the left names what the formula is for, and so stays as it is."""
-    if not has_two_sides(statement):
-        yield from editor.edits(statement, tried)
+    if not outcome.is_printed:
         return
-    left, right = statement.args
-    for edit in editor.edits(tree.compare(tree.ZERO, "==", right), tried):
-        if edit.whole.args[0] == tree.ZERO and edit.old.op != "cmp":
-            yield replace(edit, whole=statement.having([left, edit.whole.args[1]]))
+    printed = Draft.of(claim, criterion.statement, criterion.indices)
+    outcome.uses = frozenset(printed.used)
+    search = FormulaSearch(printed, trials, criterion.subject, known)
+    if isinstance(criterion.subject, GeneratorEntry):
+        _mend_entry(printed, search, trials, known, outcome)
+        return
+    if criterion.subject.is_plain and (source := inherited(printed, criterion, known)):
+        outcome.follows, outcome.how_it_follows = source
+        provisional.record(outcome)
+    mends = [_as_formula(draft) for draft in search.mends()]
+    outcome.mends = [*mends, *outcome.mends]
+    if outcome.mends:
+        outcome.adopt(outcome.mends[0])
+    elif slip := in_shorthand(search.helped):
+        outcome.slips = [*search.helped.slips, slip]
+    else:
+        outcome.slips = [*search.helped.slips, *outcome.slips]
 
 
-def _passes(claim: Claim, trials: Trials, edited: FormulaCriterion, first: Counterexample) -> bool:
-    """Whether an edited formula holds at the printed one's `trials`, and then at its own."""
-    if any(map(edited.fails, one_at_each_size(filter(edited.subject.view, trials)))):
-        return False
-    if not edited.has_instances or any(tally.doubt for tally in edited.tallies.values()):
-        return False
-    if isinstance(edited.subject, SpecialCase):
-        return True
-    # The edit may have thresholds of its own, or may only have moved the fault to larger sizes.
-    own = trials_for(claim, [edited.statement], edited.indices)
-    own.choices += trials.premises.chooser.beyond(dict(first.trial.chain.model.sizes))
-    if not edited.may_fail_in_a_corner():
-        own.choices = [choice for choice in own.choices if choice not in trials.choices]
-        return not any(map(edited.fails, one_at_each_size(own)))
-    with provisional.kept_by(lambda _: None):  # what is found here is not about the printed claim
-        outcome = weigh(own, edited)
-    return outcome is not None and outcome.holds
+def _as_formula(draft: Draft) -> Mend:
+    if not draft.changes_statement:
+        return draft.mend({})
+    key = "bound" if "bound" in draft.claim.fields.keys() - {"formula"} else "formula"
+    return draft.mend({"latex": None, "bound": None, key: to_text(draft.statement)})
+
+
+def _mend_entry(
+    printed: Draft,
+    search: FormulaSearch,
+    trials: Trials,
+    known: list[Counterexample],
+    outcome: Outcome,
+) -> None:
+    if right := of_entries.right_entry(printed, trials, known):
+        outcome.derived = [Derived(right, outcome.range or printed.range)]
+    drafts = search.mends(in_pairs=False)
+    if not drafts and (draft := of_entries.term_by_term(printed, trials, known)):
+        drafts = [draft]
+    outcome.mends = [x.mend({"rate": to_text(x.statement.args[1])}) for x in drafts]
+    if other := of_entries.contradicted_by(printed, known):
+        outcome.detail = f"{DISAGREES}: {other} has another rate here, and the model follows that"
+        outcome.more["disagrees_with"] = other
+        outcome.mends = [replace(x, slips=_disagreeing(x, other)) for x in outcome.mends]
+    if outcome.mends:
+        outcome.adopt(outcome.mends[0])
+
+
+def _disagreeing(mend: Mend, other: str) -> list[Slip]:
+    """The model is our reading, so it is the other claim that this one is measured against."""
+    first, *rest = mend.slips
+    return [replace(first, says=[f"{DISAGREES}; if {other} is right, ", *first.says]), *rest]

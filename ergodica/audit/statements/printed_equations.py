@@ -6,6 +6,7 @@ either side, and need not say which state is s. So both are worked out here, fro
 
 from __future__ import annotations
 
+import copy
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -13,7 +14,7 @@ from typing import TypeAlias
 
 from ergodica.audit.evidence.premises import assumptions_of
 from ergodica.audit.evidence.trials import AnyTrial, IndexValues, RegionTrial, Trial, sign_of
-from ergodica.audit.statements.reading import indices_of, state_of, statement_of
+from ergodica.audit.statements.reading import indices_of, is_measure, state_of, statement_of
 from ergodica.files.claims import Claim
 from ergodica.symbolic import progress
 from ergodica.symbolic.algebra import circuit, derivatives
@@ -23,10 +24,13 @@ from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.deciding.unknowns import NotDecided
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.language import tree
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr, is_probability
 from ergodica.symbolic.markov.chain import State
+from ergodica.symbolic.model import checked
 from ergodica.symbolic.model.closures import Env, compiled
 from ergodica.symbolic.model.evaluate import Evaluator
+from ergodica.symbolic.model.scope import Use
 from ergodica.symbolic.model.values import known_integer
 
 # The left side `dP[0, n]/dt` or `P'[0, n]`, which the language of expressions does not have.
@@ -39,17 +43,6 @@ Coefficients: TypeAlias = dict[State, AnyNumber]
 def known_sign(value: AnyNumber) -> int:
     """The sign of `value`, or 0 if that is not known."""
     return sign if isinstance(sign := sign_of(value, 0), int) else 0
-
-
-def terms_of(expr: Expr, sign: int = 1) -> Iterator[tuple[int, Expr]]:
-    """The terms of a sum, and of the sums within it, each with its sign."""
-    if expr.op == "add":
-        for arg in expr.args:
-            yield from terms_of(arg, sign)
-    elif expr.op == "neg":
-        yield from terms_of(expr.args[0], -sign)
-    elif expr != tree.ZERO:
-        yield sign, expr
 
 
 def coefficients_of(expr: Expr, evaluator: Evaluator, env: IndexValues) -> Coefficients:
@@ -99,13 +92,29 @@ class EquationInstance:
     state: State
     coefficients: Coefficients  # the printed ones, times `orientation`
     orientation: int  # 1 or -1, so that they read as the flow in less the flow out
+    listed: Expr = tree.ONE  # the paper's own states; it need not have a flow from any other
 
     def wrong_states(self) -> list[State]:
         """The states that occur, and whose coefficient is not the derived one."""
         trial, printed = self.trial, self.coefficients
         derived = derived_coefficients(trial, self.state) if self.state in trial.chain.index else {}
         states = [s for s in {**printed, **derived} if s in trial.chain.index]
-        return [s for s in states if not trial.equal(printed.get(s, 0), derived.get(s, 0))]
+        wrong = [s for s in states if not trial.equal(printed.get(s, 0), derived.get(s, 0))]
+        return [s for s in wrong if s in printed or is_listed(s, self.listed, trial)]
+
+
+def listed_states(claim: Claim) -> Expr:
+    """The condition under `states`, for a paper that has fewer states than the model."""
+    if "states" not in claim.fields:
+        return tree.ONE
+    condition = checked.expression(claim.text("states"), claim.at("states"))
+    claim.model.scope.check(condition, Use.STATE)
+    return condition
+
+
+def is_listed(state: State, listed: Expr, trial: AnyTrial) -> bool:
+    evaluator = trial.chain.evaluator
+    return listed == tree.ONE or evaluator.decide(listed, evaluator.state(state))
 
 
 def _state_at(probability: Expr, trial: AnyTrial, env: IndexValues) -> State:
@@ -132,23 +141,41 @@ class PrintedEquation:
             left = (derivative[1] or "P" + derivative[2]).ljust(derivative.end())
             text = left + text[derivative.end() :]
             claim = replace(claim, fields={**claim.fields, "equation": text})
-        self.statement = statement_of(claim, "equation", self.indices)
-        if not tree.is_equation(self.statement):
+        statement = statement_of(claim, "equation", self.indices)
+        if not tree.is_equation(statement):
             raise InputError(
                 "write the equation as left == right, or as dP[...]/dt == right",
                 claim.at("equation"),
             )
-        left_side, right_side = self.statement.args
-        if self.differential:
-            self.net, self.state = right_side, left_side
-            self.shown = tree.compare(tree.call("ddt", left_side), "==", right_side)
-        else:
-            self.net, self.shown = Expr("add", [right_side, tree.neg(left_side)]), self.statement
-        self.assume = assumptions_of(claim)
+        self._read(statement)
+        self.assume, self.listed = assumptions_of(claim), listed_states(claim)
         if self.state is None and not any(map(is_probability, self.net.walk())):
             raise InputError(
                 "a balance equation has probabilities P[...] in it", claim.at("equation")
             )
+
+    def _read(self, statement: Expr) -> None:
+        self.statement, (left, right) = statement, statement.args
+        if self.differential:
+            self.net, self.state = right, left
+            self.shown = tree.compare(tree.call("ddt", left), "==", right)
+        else:
+            self.net, self.shown = Expr("add", [right, tree.neg(left)]), statement
+
+    def restated(self, statement: Expr) -> PrintedEquation:
+        """The same claim with another statement."""
+        other = copy.copy(self)
+        other._read(statement)
+        return other
+
+    @property
+    def text(self) -> str:
+        """As a claims file has it."""
+        left, right = map(to_text, self.statement.args)
+        return f"d{left}/dt == {right}" if self.differential else f"{left} == {right}"
+
+    def has_probability(self, term: Expr) -> bool:
+        return is_measure(term, self.claim.model, self.indices.names)
 
     def _guess_state(self, printed: Coefficients, trial: Trial, env: IndexValues) -> Expr:
         """The equation's own state is the one whose coefficient's sign is unlike the others'."""
@@ -180,10 +207,10 @@ class PrintedEquation:
         self, trial: AnyTrial, env: IndexValues, state: State, printed: Coefficients
     ) -> list[EquationInstance]:
         """A stationary equation may have the flow in on either side."""
-        readings = [EquationInstance(trial, env, state, printed, 1)]
+        readings = [EquationInstance(trial, env, state, printed, 1, self.listed)]
         if not self.differential:
             negated = {other: value * -1 for other, value in printed.items()}
-            readings.append(EquationInstance(trial, env, state, negated, -1))
+            readings.append(EquationInstance(trial, env, state, negated, -1, self.listed))
         return readings
 
     def _best_reading(

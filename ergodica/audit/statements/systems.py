@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,10 +19,14 @@ from ergodica.audit.evidence.premises import trials_for
 from ergodica.audit.evidence.stages import weigh
 from ergodica.audit.evidence.trials import AnyTrial, IndexValues, RegionTrial, Trial
 from ergodica.audit.number_texts import value_texts
+from ergodica.audit.slips import Gravity, Slip
+from ergodica.audit.statements.equations import stray_term
 from ergodica.audit.statements.printed_equations import (
     Coefficients,
     EquationInstance,
     PrintedEquation,
+    is_listed,
+    listed_states,
 )
 from ergodica.audit.verdicts import Finding, Outcome
 from ergodica.files.claims import Claim
@@ -35,6 +40,7 @@ from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import State
 from ergodica.symbolic.model import sampling
 from ergodica.symbolic.model.indices import Indices
+from ergodica.symbolic.model.points import point_text
 from ergodica.symbolic.model.scope import Scope
 
 _LISTED = 8  # states that a finding names in its text; its JSON has them all
@@ -90,7 +96,7 @@ def _leaks(distinct: Sequence[EquationInstance], trial: AnyTrial) -> Coefficient
     return {state: total for state, total in sums.items() if not trial.equal(total, 0)}
 
 
-def _findings(equations: list[PrintedEquation], trial: Trial) -> list[Finding]:
+def _findings(equations: list[PrintedEquation], listed: Expr, trial: Trial) -> list[Finding]:
     """One for each fault that the system has in this trial."""
     chain = trial.chain
     applying = (x for x in equations if sampling.holds(chain.model, x.assume))
@@ -101,7 +107,7 @@ def _findings(equations: list[PrintedEquation], trial: Trial) -> list[Finding]:
     mentioned |= {state for x in instances for state, c in x.coefficients.items() if c != 0}
     faulty: dict[str, Collection[State]] = {
         "conservation": leaks,
-        "no equation": [state for state in chain.states if counts[state] == 0],
+        "no equation": [x for x in chain.states if not counts[x] and is_listed(x, listed, trial)],
         "two equations": [state for state in chain.states if counts[state] > 1],
         "no such state": mentioned - chain.index.keys(),
     }
@@ -109,14 +115,15 @@ def _findings(equations: list[PrintedEquation], trial: Trial) -> list[Finding]:
     for fault, states in faulty.items():
         if not states:
             continue
-        how = ""
+        how = late = ""
         if fault == "conservation":
             name, total = to_text(probability(min(leaks))), value_texts(leaks[min(leaks)])[1]
             how = f"the coefficients of {name} sum to {total}, not 0"
             if all(equation.differential for equation in equations):
-                how += _total_at_time_one(distinct, chain.states[0])
+                how += (late := _total_at_time_one(distinct, chain.states[0]))
         at, quantity = dict(chain.model.sizes), _STATES_OF[fault]
         more = {"fault": fault, "states": [list(state) for state in sorted(states)]}
+        more |= {"total": late} if late else {}
         findings.append(Finding("refuted", at, quantity, _listed(states), "none", how, more))
     return findings
 
@@ -126,18 +133,19 @@ class _SystemCriterion(Criterion):
 
     verb = "conserves probability and has one equation for each state,"
 
-    def __init__(self, equations: list[PrintedEquation], scope: Scope) -> None:
+    def __init__(self, equations: list[PrintedEquation], listed: Expr, scope: Scope) -> None:
         super().__init__(Indices(None, scope))
-        self._equations = equations
+        self._equations, self._listed = equations, listed
+        self.failed_at: Trial | None = None
         self.findings: list[Finding] = []
         self.stray_states = ""  # some that are mentioned but do not occur
 
     def fails(self, trial: Trial) -> bool:
         self.count(trial)
-        findings = _findings(self._equations, trial)
+        findings = _findings(self._equations, self._listed, trial)
         # The probability of a state that does not occur is 0, so mentioning one does no harm.
         if any(finding.more["fault"] != "no such state" for finding in findings):
-            self.findings = self.findings or findings
+            self.findings, self.failed_at = self.findings or findings, self.failed_at or trial
             return True
         if findings and not self.stray_states:
             self.stray_states = findings[0].printed
@@ -153,7 +161,8 @@ class _SystemCriterion(Criterion):
         trial.failing.clear()  # those comparisons only chose the readings
         distinct = _distinct(instances, trial)
         states = [instance.state for instance in distinct if instance.state in trial.chain.index]
-        return sorted(states) == sorted(trial.chain.states) and not _leaks(distinct, trial)
+        needed = {x for x in trial.chain.states if is_listed(x, self._listed, trial)}
+        return sorted(states) == sorted(needed.union(states)) and not _leaks(distinct, trial)
 
 
 def _equations_of(claim: Claim) -> list[PrintedEquation]:
@@ -166,18 +175,60 @@ def _equations_of(claim: Claim) -> list[PrintedEquation]:
     return [PrintedEquation(known[label]) for label in labels]
 
 
+def _with_a_stray_term(equations: list[PrintedEquation]) -> Outcome | None:
+    """A system is no better than an equation of it that has a term without a probability."""
+    for equation in equations:
+        if stray := stray_term(
+            equation, trials_for(equation.claim, [equation.statement], equation.indices)
+        ):
+            label = equation.claim.label
+            stray.detail = f"{label} is not a balance equation"
+            stray.slips = [replace(slip, through=label) for slip in stray.slips]
+            if doubt := equation.claim.text("doubt"):
+                stray.withhold(f"it has {label}, where {doubt}")
+            return stray
+    return None
+
+
+def _refutation(equations: list[PrintedEquation], criterion: _SystemCriterion) -> Outcome:
+    """A fault that wrong equations explain has a key, so that `causes` may pass it to them."""
+    trial, faults = criterion.failed_at, {x.more["fault"]: x for x in criterion.findings}
+    assert trial is not None
+    applying = [x for x in equations if sampling.holds(trial.chain.model, x.assume)]
+    wrong = [x.claim for x in applying if any(own.wrong_states() for own in x.instances(trial))]
+    labels = [claim.label for claim in wrong]
+    slips = []
+    if gap := faults.get("no equation"):
+        says = f"there is no equation for {gap.printed} at {point_text(gap.at)}"
+        slips.append(Slip([says]))
+    if wrong or not gap:
+        says = "as printed, they do not conserve probability"
+        if leak := faults.get("conservation"):
+            says += leak.more.get("total", "")
+        else:
+            says = f"they have differing equations for {faults['two equations'].printed}"
+        key = f"system of {labels}" if wrong else ""
+        slips.insert(0, Slip([says], key=key, gravity=Gravity.FOUNDATION))
+    verb = "does not conserve" if "conservation" in faults else "conserves"
+    detail = f"as printed, the system {verb} probability"
+    outcome = Outcome("refuted", detail, criterion.findings, slips=slips, members=labels)
+    if wrong and not gap and all(claim.text("doubt") for claim in wrong):
+        outcome.withhold(f"it has {labels[0]}, where {wrong[0].text('doubt')}")
+    return outcome
+
+
 def check_system(claim: Claim) -> Outcome:
     """The findings are those at the model's own sizes if it has any there, else the smallest."""
     equations = _equations_of(claim)
-    criterion = _SystemCriterion(equations, claim.model.scope)
+    if outcome := _with_a_stray_term(equations):
+        return outcome
+    criterion = _SystemCriterion(equations, listed_states(claim), claim.model.scope)
     trials = trials_for(claim, [_over_its_range(equation) for equation in equations])
     own_sizes = (sized for sized in trials.each_size() if sized.sizes == trials.model.sizes)
     fails_there = any(criterion.fails(trial) for sized in own_sizes for trial in sized.trials)
     outcome = None if fails_there else weigh(trials, criterion)
     if outcome is None:
-        leaks = any(finding.more["fault"] == "conservation" for finding in criterion.findings)
-        verb = "does not conserve" if leaks else "conserves"
-        return Outcome("refuted", f"as printed, the system {verb} probability", criterion.findings)
+        return _refutation(equations, criterion)
     if stray := criterion.stray_states:
         outcome.detail += (
             f"; at some it mentions states that do not occur ({stray}), which count as 0"

@@ -1,0 +1,129 @@
+"""Whether a formula is false only because an earlier one is.
+
+It is, if in every failing trial that both are about (two at least) one of these is so:
+
+- it is off by the same factor, or by the same amount, which varies from trial to trial;
+- it holds once the measure that the earlier formula gives has the printed value;
+- it holds once the states that the earlier formula gives have the printed probabilities, with or
+  without scaling all of them to sum to 1.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+
+from flint import fmpq
+
+from ergodica.audit.evidence.trials import Trial
+from ergodica.audit.slips import Slip
+from ergodica.audit.statements.formula_criterion import Counterexample, FormulaCriterion
+from ergodica.audit.statements.reading import names_used
+from ergodica.audit.statements.repairs.drafts import Draft, unless_it_has_no_value
+from ergodica.audit.statements.repairs.rereading import redefined, with_probabilities
+from ergodica.audit.statements.repairs.siblings import Sibling, Siblings
+from ergodica.symbolic.fixed_size.balance import probability
+from ergodica.symbolic.language import tree
+from ergodica.symbolic.language.tree import Definition
+
+_COMPARED = 6  # trials; agreement in so many at random rates is no accident
+
+
+def _factor(found: Counterexample) -> fmpq | None:
+    rational = isinstance(found.left, fmpq) and isinstance(found.right, fmpq) and found.left != 0
+    return found.right / found.left if rational and tree.is_equation(found.comparison) else None
+
+
+def _amount(found: Counterexample) -> fmpq | None:
+    rational = isinstance(found.left, fmpq) and isinstance(found.right, fmpq)
+    return (
+        abs(found.right - found.left) if rational and tree.is_equation(found.comparison) else None
+    )
+
+
+def _as_printed(other: Sibling, failures: Sequence[Counterexample]) -> Iterator[Trial]:
+    """The trial of `failures`, in each way that a paper may carry on from the false formula."""
+    trial, (left, right) = failures[0].trial, other.statement.args
+    if trial.chain.model.scope.has_matrices(left, right):
+        return
+    if tree.is_named(left, trial.chain.model.measures):
+        if left.value not in names_used([right], trial.chain.model) and not other.indices.names:
+            yield redefined(trial, {left.value: Definition(None, right)})
+    elif tree.is_probability(left):
+        chain = trial.chain
+        weights = {k: trial.value(probability(state), {}) for k, state in enumerate(chain.states)}
+        for found in failures:
+            state = tuple(chain.evaluator.integer(arg, found.env) for arg in left.args)
+            if state in chain.index:
+                weights[chain.index[state]] = found.right
+        if all(isinstance(x, fmpq) for x in weights.values()) and (whole := sum(weights.values())):
+            yield with_probabilities(trial, weights)
+            yield with_probabilities(trial, {k: x / whole for k, x in weights.items()})
+
+
+def _follows(other: Sibling, false: FormulaCriterion, known: Sequence[Counterexample]) -> str:
+    """How the formula follows from `other`; empty if it does not."""
+    pairs: list[tuple[Counterexample, list[Counterexample]]] = []
+    for found in known:
+        if len(pairs) < _COMPARED and other.instances_in(found.trial):
+            if failures := list(other.criterion().counterexamples([found.trial])):
+                pairs.append((found, failures))
+            elif not pairs and found is known[min(_COMPARED, len(known) - 1)]:
+                break
+    if len(pairs) < 2:
+        return ""
+    ways: dict[str, Callable[[Counterexample], fmpq | None]] = {
+        "factor": _factor,
+        "amount": _amount,
+    }
+    for name, off_by in ways.items():
+        varies = len({off_by(found) for found, _ in pairs} - {None}) > 1
+        if varies and all(off_by(x) in set(map(off_by, others)) - {None} for x, others in pairs):
+            return f"it is off by the same {name}"
+
+    def holds_in(trial: Trial) -> bool:
+        own = FormulaCriterion(false.statement, false.indices, false.model, false.subject)
+        return not own.fails(trial) and own.has_instances
+
+    same_subject = tree.is_equation(false.statement) and (
+        false.statement.args[0] == other.statement.args[0]
+    )
+    if not same_subject and all(any(map(holds_in, _as_printed(other, x))) for _, x in pairs):
+        return "it follows rightly from that"
+    return ""
+
+
+def inherited(
+    printed: Draft, false: FormulaCriterion, known: Sequence[Counterexample]
+) -> tuple[str, str] | None:
+    """The label of the first earlier formula from which this one has its error, and how."""
+    siblings = Siblings(printed.claim)
+    generic = [found for found in known if found.trial.is_generic]
+    for other in siblings.of_the_same_model(siblings.earlier):
+        # The same formula over another range is the slip itself.
+        if (
+            other.is_formula
+            and tree.is_equation(other.statement)
+            and other.statement != false.statement
+        ):
+            with unless_it_has_no_value():
+                if how := _follows(other, false, generic):
+                    return other.claim.label, how
+    return None
+
+
+def in_shorthand(printed: Draft) -> Slip | None:
+    """The slip of a formula with no repair, if it can only lie in one piece of shorthand.
+
+    That is so if other claims use the piece, all of them fail, and the same is true of no other.
+    """
+    siblings = Siblings(printed.claim)
+    with unless_it_has_no_value():
+        suspects = [
+            name
+            for name in printed.used
+            if not siblings.is_cleared(name) and any(x.printed_faults for x in siblings.users(name))
+        ]
+        if len(suspects) == 1:
+            says = ["every formula that uses it is false, and no small edit mends them"]
+            return Slip(says, key=f"shorthand {suspects[0]}", within=suspects[0])
+    return None
