@@ -89,6 +89,8 @@ class Finding:
         }
 
     def __str__(self) -> str:
+        if "says" in self.more:  # it is no pair of values, and has a sentence of its own
+            return str(self.more["says"])
         where = f" at {point_text(self.at)}" if self.at else ""
         printed = self.more.get("printed_decimal", self.printed)
         computed = self.more.get("computed_decimal", self.computed)

@@ -392,7 +392,7 @@ def test_factorials_of_real_numbers_and_followers_are_proved(audit):
     [
         (formulas, "trials_for", "L >= 0", "undecided"),
         (proofs, "prove_identity", "P[1] == rho*P[0]", "confirmed"),
-        (mending, "repairs_of", "P[1] == P[0]", "refuted"),
+        (mending, "FormulaSearch", "P[1] == P[0]", "refuted"),
     ],
 )
 def test_a_fault_of_ours_keeps_what_was_known(paper, monkeypatch, module, name, formula, verdict):

@@ -28,7 +28,7 @@ def mend(
     outcome: Outcome,
 ) -> None:
     """Add the cause to `outcome`. `known` has a counterexample from each of some trials."""
-    if not outcome.is_printed:
+    if not outcome.is_printed or any(slip.key for slip in outcome.slips):  # the cause is known
         return
     printed = Draft.of(claim, criterion.statement, criterion.indices)
     outcome.uses = frozenset(printed.used)
