@@ -7,5 +7,6 @@ Each command has the file of its name, except that `list` and `new` share `paper
 
 - `arguments` and `time_options` read the arguments that several commands take;
 - `result` has the base classes of results, and `numbers` the ways in which a number is given;
-- `general` has the results for every size, which load only when they are asked for.
+- `general` and `recursion` have the results for every size, which load only when asked for;
+- `generator` has the generator in blocks.
 """

@@ -19,6 +19,7 @@ from ergodica.symbolic.language.printers.text import to_text
 
 if TYPE_CHECKING:
     from ergodica.api.general import GeneralDerivation
+    from ergodica.api.recursion import BlockDerivation
 
 
 class Derivation(Keyed[Formula]):
@@ -101,6 +102,15 @@ def derive(
     steps: bool = False,
     **options: Unpack[_DeriveOptions],
 ) -> Derivation | GeneralDerivation: ...
+@overload
+def derive(
+    model: ModelLike,
+    *measures: Texts,
+    blocks: str,
+    general: bool = False,
+    steps: bool = False,
+    **options: Unpack[_DeriveOptions],
+) -> BlockDerivation: ...
 def derive(
     model: ModelLike,
     *measures: Texts,
@@ -114,15 +124,17 @@ def derive(
     general: bool = False,
     abstract: Names = None,
     steps: bool = False,
+    blocks: str | None = None,
     set: Settings = None,
-) -> Derivation | GeneralDerivation:
+) -> Derivation | GeneralDerivation | BlockDerivation:
     """Exact formulas at the model's sizes, in the parameters that have not been set.
 
     `form` is `factored`, `collected`, `expanded`, `shared` (a list of assignments), or `auto`.
     `gradient`, `hessian` and `elasticity` name parameters to differentiate in.
     `laplace` gives transforms in s, and `time` formulas in t, from the initial state.
     With `general`, the distribution for every size instead: `abstract` names functions to leave
-    unknown, and `steps` adds the derivation.
+    unknown, and `steps` adds the derivation. `blocks` names a state variable, and gives the matrix
+    recursion between the blocks by it.
     """
     model = arguments.model_of(model, set)
     asked, required = read_measures(model, measures, time), bool(measures)
@@ -134,9 +146,16 @@ def derive(
         arguments.refuse(
             "--general", form=form != "auto", laplace=laplace, time=time, **derivatives
         )
+        if blocks is not None:
+            from ergodica.api.recursion import BlockDerivation
+            from ergodica.symbolic.every_size.blocks.sections import RecursionOutline
+
+            unknown = function_names(abstract)
+            recursion = RecursionOutline(model, blocks, asked, required, unknown, steps)
+            return BlockDerivation(recursion, latex)
         outline = DistributionOutline(model, asked, required, function_names(abstract), steps)
         return GeneralDerivation(outline, latex)
-    arguments.needs("--general", abstract=abstract)
+    arguments.needs("--general", abstract=abstract, blocks=blocks is not None)
     kind: FormulaKind = "transform" if laplace else "long run"
     if time:
         arguments.refuse("--time", laplace=laplace, form=form != "auto", **derivatives)

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, overload
 
 from ergodica.api import arguments
 from ergodica.api.arguments import ModelLike, Names, Settings
+from ergodica.api.generator import GeneralGenerator, Generator
 from ergodica.api.result import JsonObject, Listed
 from ergodica.running.inputs import function_names
 from ergodica.symbolic.fixed_size.balance import BalanceEquations, ForwardEquations
+from ergodica.symbolic.fixed_size.blocks import FixedBlocks, position_of
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.markov.chain import Chain
 
@@ -100,6 +102,10 @@ def equations(
 def equations(
     model: ModelLike, *, general: bool, **options: Unpack[_EquationsOptions]
 ) -> Equations | GeneralEquations: ...
+@overload
+def equations(
+    model: ModelLike, *, blocks: str, general: bool = False, **options: Unpack[_EquationsOptions]
+) -> Generator | GeneralGenerator: ...
 def equations(
     model: ModelLike,
     *,
@@ -108,15 +114,25 @@ def equations(
     general: bool = False,
     abstract: Names = None,
     expand: bool | None = None,
+    blocks: str | None = None,
     set: Settings = None,
-) -> Equations | GeneralEquations:
+) -> Equations | GeneralEquations | Generator | GeneralGenerator:
     """The balance equations at the model's sizes, in the parameters that have not been set.
 
     `time` gives the Chapman-Kolmogorov equations instead.
     With `general`, those for every size. `abstract` then names functions to leave unknown, and
     `expand` says whether to write the model's piecewise functions out, region by region.
+    `blocks` names a state variable, and gives the generator in blocks by it instead.
     """
     model = arguments.model_of(model, set)
+    if blocks is not None:
+        position_of(model, blocks)
+        arguments.refuse("--blocks", time=time)
+    if general and blocks is not None:
+        from ergodica.symbolic.every_size.blocks.entries import GeneralBlocks
+
+        found = GeneralBlocks(model, blocks, function_names(abstract), bool(expand))
+        return GeneralGenerator(found, latex)
     if general:
         from ergodica.api.general import GeneralEquations
         from ergodica.symbolic.every_size.outline import EquationsOutline
@@ -125,4 +141,6 @@ def equations(
         return GeneralEquations(outline, latex)
     arguments.needs("--general", abstract=abstract, expand=expand is not None)
     chain = Chain(model, model.free)
+    if blocks is not None:
+        return Generator(FixedBlocks(chain, blocks), latex)
     return Equations(ForwardEquations(chain) if time else BalanceEquations(chain), latex)

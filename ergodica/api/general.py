@@ -12,6 +12,7 @@ from ergodica.symbolic.every_size.measures import normalization
 from ergodica.symbolic.every_size.outline import (
     DistributionOutline,
     EquationsOutline,
+    Outline,
     Section,
     sizes_of,
 )
@@ -56,12 +57,12 @@ def _sizes_latex(heading: Step) -> str:
     return f" ${latex.condition(heading.region)}$" if heading.region else ""
 
 
-class _Outlined(Result):
+class Outlined(Result):
     """Prints as text; or if `typeset` as LaTeX, which is a whole file if `document`."""
 
     document = False
 
-    def __init__(self, outline: EquationsOutline | DistributionOutline, typeset: bool) -> None:
+    def __init__(self, outline: Outline, typeset: bool) -> None:
         self._outline = outline
         self.typeset = typeset
         self.notes = outline.notes
@@ -102,7 +103,7 @@ class _Outlined(Result):
         return "\n\n".join(parts)
 
 
-class GeneralEquations(_Outlined, Listed["sympy.Eq"]):
+class GeneralEquations(Outlined, Listed["sympy.Eq"]):
     """A sequence of SymPy equations with symbolic levels; `regions` has the condition for each."""
 
     def __init__(self, outline: EquationsOutline, typeset: bool) -> None:
@@ -135,7 +136,7 @@ class GeneralEquations(_Outlined, Listed["sympy.Eq"]):
         cases: dict[str, list[dict[str, str]]] = {}
         for equation, text in zip(self.listed, texts, strict=True):
             entry = {"for": to_text(equation.region), "equation": text}
-            cases.setdefault(_condition_text(equation.case), []).append(entry)
+            cases.setdefault(condition_text(equation.case), []).append(entry)
         return {
             "equations": texts,
             "for": self.regions,
@@ -145,7 +146,7 @@ class GeneralEquations(_Outlined, Listed["sympy.Eq"]):
         }
 
 
-class GeneralDerivation(_Outlined):
+class GeneralDerivation(Outlined):
     """The distribution for every size. `cases` is as in the JSON; `eg.lambdify` takes this."""
 
     _outline: DistributionOutline
@@ -166,7 +167,7 @@ class GeneralDerivation(_Outlined):
 
     def _case_json(self, case: Case) -> JsonObject:
         return {
-            "assume": _condition_text(sizes_of(case)),
+            "assume": condition_text(sizes_of(case)),
             "anchor": to_text(case.anchor),
             "define": {d.head(name): to_text(d.body) for name, d in case.define.items()},
             "proved": case.proved,
@@ -182,9 +183,9 @@ class GeneralDerivation(_Outlined):
             ],
             "normalization": to_text(normalization(case)),
             "measures": {text: to_text(x) for text, x in self._outline.measures_in(case).items()},
-            "sizes": _sizes_json(case.compared),
-            "witnesses": _sizes_json(case.witnesses),
-            **({"steps": [_step_json(step) for step in case.steps]} if self.document else {}),
+            "sizes": sizes_json(case.compared),
+            "witnesses": sizes_json(case.witnesses),
+            **({"steps": [step_json(step) for step in case.steps]} if self.document else {}),
         }
 
     def to_json(self) -> JsonObject:
@@ -192,14 +193,14 @@ class GeneralDerivation(_Outlined):
         return {"cases": self.cases, **typeset, "notes": list(self.notes)}
 
 
-def _condition_text(condition: Expr) -> str:
+def condition_text(condition: Expr) -> str:
     return "1 == 1" if condition == tree.ONE else to_text(condition)
 
 
-def _sizes_json(listed: Sequence[Mapping[str, object]]) -> list[JsonObject]:
+def sizes_json(listed: Sequence[Mapping[str, object]]) -> list[JsonObject]:
     return [{name: json_input(value) for name, value in sizes.items()} for sizes in listed]
 
 
-def _step_json(step: Step) -> JsonObject:
+def step_json(step: Step) -> JsonObject:
     region = {"for": to_text(step.region)} if step.region else {}
     return {"text": step.text, **region, "equations": [to_text(e) for e in step.equations]}

@@ -15,20 +15,21 @@ from ergodica.symbolic.model import checked
 
 if TYPE_CHECKING:
     from ergodica.api.general import GeneralDerivation
-    from ergodica.numeric.functions.general_function import GeneralFunction
+    from ergodica.api.recursion import BlockDerivation
+    from ergodica.numeric.functions.general_function import SizedFunction
 
 BACKENDS = ("numpy", "mpmath")
 
 
 @overload
 def lambdify(
-    model: GeneralDerivation,
+    model: GeneralDerivation | BlockDerivation,
     measure: str,
     over: Names = None,
     *,
     backend: str | None = None,
     threads: int | None = None,
-) -> GeneralFunction: ...
+) -> SizedFunction: ...
 @overload
 def lambdify(
     model: ModelLike,
@@ -41,7 +42,7 @@ def lambdify(
     set: Settings = None,
 ) -> Function: ...
 def lambdify(
-    model: ModelLike | GeneralDerivation,
+    model: ModelLike | GeneralDerivation | BlockDerivation,
     measure: str,
     over: Names = None,
     *,
@@ -49,7 +50,7 @@ def lambdify(
     digits: int | None = None,
     threads: int | None = None,
     set: Settings = None,
-) -> Function | GeneralFunction:
+) -> Function | SizedFunction:
     """`measure` as a function of the parameters `over`; by default all that have not been set.
 
     With the `numpy` backend it broadcasts like a ufunc, and runs large batches as native code on
@@ -61,8 +62,9 @@ def lambdify(
     """
     if isinstance(model, Result):
         from ergodica.api.general import GeneralDerivation
+        from ergodica.api.recursion import BlockDerivation
 
-        if isinstance(model, GeneralDerivation):
+        if isinstance(model, GeneralDerivation | BlockDerivation):
             in_mpmath = backend == "mpmath"
             arguments.refuse("a general result", set=set, digits=digits, backend=in_mpmath)
             return _of_general(model, measure, over)
@@ -84,18 +86,27 @@ def lambdify(
     return Function(model, read_measure(model, measure), names, backend, digits, threads)
 
 
-def _of_general(result: GeneralDerivation, measure: str, over: Names) -> GeneralFunction:
-    from ergodica.numeric.functions.general_function import GeneralFunction
+def _of_general(
+    result: GeneralDerivation | BlockDerivation, measure: str, over: Names
+) -> SizedFunction:
+    from ergodica.api.general import GeneralDerivation
+    from ergodica.numeric.functions.general_function import GeneralFunction, SizedFunction
 
-    system, model = result.solution.system, result.solution.system.model
+    system = (result.solution if isinstance(result, GeneralDerivation) else result.recursion).system
+    model = system.model
     names = symbols = [*system.sizes, *model.free]
     if over is not None:
         asked = [key for text in flat([over]) for key in checked.split_list(text)]
-        parameters = [key for key in asked if key not in model.sizes]
+        sizes = {*model.sizes, *system.sizes}  # the latter has the entries of lists, as S[1]
+        parameters = [key for key in asked if key not in sizes]
         spelt = iter(arguments.parameter_names(model, parameters, "over"))
-        names = [key if key in model.sizes else next(spelt) for key in asked]
+        names = [key if key in sizes else next(spelt) for key in asked]
+        if lists := [key for key in names if f"{key}[1]" in system.sizes]:
+            raise InputError(f"'{lists[0]}' is a list; name its entries, as {lists[0]}[1]")
     if fixed := [name for name in names if name not in symbols]:
         raise InputError(
             f"'{fixed[0]}' is fixed in this result; derive it again without setting it"
         )
-    return GeneralFunction(result.solution, read_measure(model, measure), names)
+    if isinstance(result, GeneralDerivation):
+        return GeneralFunction(result.solution, read_measure(model, measure), names)
+    return SizedFunction(model, read_measure(model, measure), names)

@@ -33,6 +33,9 @@ General = Annotated[bool, Option("--general", help="For every size, with the lev
 Abstract = Annotated[
     list[str] | None, option("--abstract", "NAME", "With --general, leave this function unknown.")
 ]
+Blocks = Annotated[
+    str | None, option("--blocks", "VARIABLE", "In blocks of the generator, by this variable.")
+]
 Gradient = Annotated[
     str | None, option("--gradient", "A,B", "First derivatives in these parameters.")
 ]
@@ -99,6 +102,7 @@ def equations(
     model: ModelName,
     time: Annotated[bool, Option("--time", help="The differential equations.")] = False,
     general: General = False,
+    blocks: Blocks = None,
     abstract: Abstract = None,
     expand: Annotated[
         bool | None,
@@ -109,7 +113,7 @@ def equations(
     json: Json = False,
     limit: Limit = None,
 ) -> None:
-    """Print the balance equations."""
+    """Print the balance equations, or the generator in blocks."""
     call("equations", **locals())
 
 
@@ -127,6 +131,7 @@ def derive(
     laplace: Annotated[bool, Option("--laplace", help="Laplace transforms, in s.")] = False,
     time: Annotated[bool, Option("--time", help="Formulas in the time t.")] = False,
     general: General = False,
+    blocks: Blocks = None,
     abstract: Abstract = None,
     steps: Annotated[bool, Option("--steps", help="As --general, with the derivation.")] = False,
     latex: Latex = False,

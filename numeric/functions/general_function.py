@@ -8,16 +8,18 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
+from flint import arb
 
 from ergodica.numeric.floats import right_digits
 from ergodica.numeric.functions.function import Numbers, arguments, broadcast
 from ergodica.numeric.functions.level_recursion import LevelRecursion
-from ergodica.numeric.solvers.request import Request
+from ergodica.numeric.solvers.request import Request, Solved
 from ergodica.numeric.solvers.solving import solve
 from ergodica.symbolic import limits, progress
 from ergodica.symbolic.algebra.balls import enclose, precision
 from ergodica.symbolic.algebra.circuit import require_defined
 from ergodica.symbolic.algebra.number import AnyNumber
+from ergodica.symbolic.errors import LimitError
 from ergodica.symbolic.every_size.measures import as_sums, spans, summed
 from ergodica.symbolic.every_size.system.solution import Case, GeneralSolution
 from ergodica.symbolic.language import tree
@@ -29,26 +31,24 @@ from ergodica.symbolic.model.evaluate import Evaluator
 from ergodica.symbolic.model.model import Model
 
 _BITS = (128, 512, 2048)  # the last tells a value that cancels to 0 from any double
+_ENOUGH = 50  # right bits, with which only the last digit of a double is in doubt
 
 # A result for every size has solvers and tables of its own, which serve one thread at a time.
 _REASONING = threading.RLock()
 
 
-class GeneralFunction:
-    """Broadcasts over sizes and parameters alike.
+class SizedFunction:
+    """Broadcasts over sizes and parameters alike, and solves the chain at each point.
 
-    Where the formulas do not apply (a rate is 0) or lose their digits, the chain is solved instead.
+    This is how a matrix recursion is evaluated. Taking the inverse of U(k) eliminates the states of
+    level k, and the solvers eliminate states too: but without the subtractions that would cost a
+    tiny probability its digits, without overflow, and without filling in a sparse block.
     """
 
-    def __init__(self, solution: GeneralSolution, measure: Expr, over: Sequence[str]) -> None:
+    def __init__(self, model: Model, measure: Expr, over: Sequence[str]) -> None:
         self.over = tuple(over)
-        self._solution = solution
         self._measure = measure
-        self._model = model = solution.system.model
-        with _REASONING:
-            self._sums = {id(case): as_sums(case, measure) for case in solution.cases}
-        self._recursions: dict[int, LevelRecursion] = {}
-        self._in_rates = model.depends_on(*(rule.rate for rule in model.rules))
+        self._model = model
 
     def __repr__(self) -> str:
         return f"<function of ({', '.join(self.over)})>"
@@ -63,14 +63,46 @@ class GeneralFunction:
         return results.reshape(shape)[()]
 
     def _at(self, model: Model) -> float:
+        """A large chain is solved in arrays, which is far quicker, if they give every digit."""
+        with suppress(LimitError):
+            solved = solve(Request(model, [self._measure]))
+            if not solved.in_arrays or (
+                isinstance(value := solved.values[0], arb) and value.rel_accuracy_bits() >= _ENOUGH
+            ):
+                return _as_float(solved)
+        return self._in_balls(model)
+
+    def _in_balls(self, model: Model) -> float:
+        return _as_float(solve(Request(model, [self._measure], digits=right_digits.DOUBLE_DIGITS)))
+
+
+def _as_float(solved: Solved) -> float:
+    (value,) = solved.values
+    require_defined(value)
+    return right_digits.to_float(value)
+
+
+class GeneralFunction(SizedFunction):
+    """Evaluates the formulas of `solution`.
+
+    Where the formulas do not apply (a rate is 0) or lose their digits, the chain is solved instead.
+    """
+
+    def __init__(self, solution: GeneralSolution, measure: Expr, over: Sequence[str]) -> None:
+        super().__init__(model := solution.system.model, measure, over)
+        self._solution = solution
+        with _REASONING:
+            self._sums = {id(case): as_sums(case, measure) for case in solution.cases}
+        self._recursions: dict[int, LevelRecursion] = {}
+        self._in_rates = model.depends_on(*(rule.rate for rule in model.rules))
+
+    def _at(self, model: Model) -> float:
         check_assumptions(model, Evaluator(model))
         case = self._solution.case_at(model.sizes)
         if case is not None:
             with suppress(Declined):
                 return self._by_formulas(case, model)
-        (value,) = solve(Request(model, [self._measure], digits=right_digits.DOUBLE_DIGITS)).values
-        require_defined(value)
-        return right_digits.to_float(value)
+        return self._in_balls(model)
 
     def _by_formulas(self, case: Case, model: Model) -> float:
         system, evaluator = case.system, Evaluator(model)

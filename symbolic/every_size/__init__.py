@@ -14,8 +14,9 @@ the chain itself at particular sizes. Each part imports only those above it:
 | `equations` | gives the balance equations, each with the region on which it holds              |
 | `measures`  | writes the measures as sums over the pieces of a distribution                    |
 | `outline`   | puts the results in the order in which they are shown                            |
+| `blocks`    | the generator in blocks by one variable, and the matrix recursion between them   |
 
 A distribution needs a model with one *level*, a state variable that moves by one and whose range
 grows with the sizes, and a fixed set of *phases*, the values of the other variables. The equations
-allow several levels and longer steps.
+allow several levels and longer steps, and `blocks` allows any number of phases.
 """

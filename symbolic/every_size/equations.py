@@ -8,9 +8,10 @@ compared with the chain itself at a witness of each cell.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeAlias
 
 from ergodica.symbolic import limits, progress
@@ -46,24 +47,31 @@ class _FlowCell:
     normalizer: Normalizer
 
 
-class _PhaseEquations:
+class PhaseEquations:
     """The equations of one phase, with the functions in `by_name` not looked into.
 
-    `pool` has the literals that a region may be made of, each followed by its opposite.
+    They are for the levels of `states`, and have the moves out and in that `flows` gives. `pool`
+    has the literals that a region may be made of, each followed by its opposite.
     """
 
     def __init__(
-        self, system: System, phase: Phase, moves: Sequence[Move], by_name: frozenset[str]
+        self,
+        system: System,
+        phase: Phase,
+        states: Condition,
+        flows: Callable[[Context], tuple[list[Move], list[Move]]],
+        by_name: frozenset[str],
     ) -> None:
         self.system = system
         self.phase = phase
         self.by_name = by_name
-        self.start = system.domain.also(system.states[phase])
-        found = cases(self.start, lambda c: system.flows(c, phase, moves), "finding regions")
+        self.states = states
+        self.start = system.domain.also(states)
+        found = cases(self.start, flows, "finding regions")
         parts = sorted(found, key=lambda part: len(part[0].solved))
-        self.cells = [_FlowCell(c, *flows, system.normalizer(c, by_name)) for c, flows in parts]
+        self.cells = [_FlowCell(c, *moves, system.normalizer(c, by_name)) for c, moves in parts]
         own = [x for cell in self.cells for x in self._own(cell)]
-        own += linear.literals_of(system.states[phase])
+        own += linear.literals_of(states)
         self.pool = list(dict.fromkeys(y for x in own if x.terms for y in (x, ~x)))
 
     def _own(self, cell: _FlowCell) -> list[LinearForm]:
@@ -122,7 +130,7 @@ class _PhaseEquations:
                     kept = rest
         return kept
 
-    def regions(self) -> list[tuple[list[LinearForm], _FlowCell, Point]]:
+    def _regions(self) -> list[tuple[list[LinearForm], _FlowCell, Point]]:
         """Regions that cover the phase, each with the cell whose equation it has and a point."""
         system = self.system
         prefer = system.point_of(system.model.sizes)
@@ -135,7 +143,7 @@ class _PhaseEquations:
                     every(self._own(c)) for c in self.cells if self._agrees(cell, c)
                 )
                 point = cell.context.also(*covered).roomy(self.pool[::2], prefer, 1).witness
-                kept = self._widened(point, every([system.states[self.phase], valid, *covered]))
+                kept = self._widened(point, every([self.states, valid, *covered]))
                 covered.append(negation(every(kept)))
                 found.append((kept, cell, point))
         return found
@@ -149,7 +157,12 @@ class _PhaseEquations:
             pinned[name] = min(roots, key=lambda r: len(r.terms), default=pinned[name])
         return pinned
 
-    def written(self, region: list[LinearForm], cell: _FlowCell) -> Equation:
+    def equations(self) -> list[Equation]:
+        """From the lowest levels up."""
+        regions = sorted(self._regions(), key=lambda x: _lowest_levels(self.system, x[0], x[2]))
+        return [self._written(region, cell) for region, cell, _ in regions]
+
+    def _written(self, region: list[LinearForm], cell: _FlowCell) -> Equation:
         system, space = self.system, self.system.space
         context = system.domain.also(*region)
         pinned = self._pinned(region, context)
@@ -235,10 +248,10 @@ def general_equations(system: System, expand: bool | None = None) -> list[Equati
     moves = system.live(read_moves(system, by_name), system.domain) if by_name else system.moves
     found, witnesses = [], []
     for phase in system.states:
-        part = _PhaseEquations(system, phase, moves, by_name)
+        flows = partial(system.flows, phase=phase, moves=moves)
+        part = PhaseEquations(system, phase, system.states[phase], flows, by_name)
         witnesses += [cell.context.witness for cell in part.cells]
-        regions = sorted(part.regions(), key=lambda item: _lowest_levels(system, item[0], item[2]))
-        found += [part.written(region, cell) for region, cell, _ in regions]
+        found += part.equations()
     _confront(system, found, witnesses)
     order = list(dict.fromkeys([tree.ONE, *(equation.case for equation in found)]))
     return sorted(found, key=lambda equation: order.index(equation.case))

@@ -9,11 +9,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from ergodica.symbolic.every_size.system.definitions import written_out
 from ergodica.symbolic.every_size.system.solution import Case, Piece
+from ergodica.symbolic.every_size.system.system import System
 from ergodica.symbolic.every_size.terms.context import BeyondMethod, Context, Split
 from ergodica.symbolic.every_size.terms.linear import LinearForm, between, inequality
+from ergodica.symbolic.every_size.terms.normalizer import decline_matrices
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model.folding import folded
@@ -106,7 +109,15 @@ def _mean(case: Case, reward: Expr) -> Expr:
 
 def as_sums(case: Case, measure: Expr, keep: Callable[[str], bool] = lambda name: False) -> Expr:
     """`measure` in terms of `P[...]` alone, but for the named measures that `keep` accepts."""
-    model = case.system.model
+    return through_means(case.system, measure, partial(_mean, case), keep)
+
+
+def through_means(
+    system: System, measure: Expr, mean: Callable[[Expr], Expr], keep: Callable[[str], bool]
+) -> Expr:
+    """`measure` as means of rewards, each written as `mean` writes it."""
+    model = system.model
+    decline_matrices(model.scope, measure)
 
     def wanted(node: Expr) -> bool:
         uses = model.scope.uses[node.value]
@@ -119,15 +130,15 @@ def as_sums(case: Case, measure: Expr, keep: Callable[[str], bool] = lambda name
         first = node.args[0]
         match node.value:
             case "prob" if not tree.is_condition(first):
-                return _mean(case, tree.compare(first, "!=", tree.ZERO))
+                return mean(tree.compare(first, "!=", tree.ZERO))
             case "mean" | "prob":
-                return _mean(case, first)
+                return mean(first)
             case "var":
-                square = _mean(case, tree.power(first, tree.num(2)))
-                return tree.add(square, tree.neg(tree.power(_mean(case, first), tree.num(2))))
+                square = mean(tree.power(first, tree.num(2)))
+                return tree.add(square, tree.neg(tree.power(mean(first), tree.num(2))))
             case "throughput":
-                rule = case.system.rule(first.value)
-                return _mean(case, inlined(Expr("if", [rule.when, rule.rate, tree.ZERO])))
+                rule = system.rule(first.value)
+                return mean(inlined(Expr("if", [rule.when, rule.rate, tree.ZERO])))
         raise BeyondMethod(
             f"{node.value}(...) has no formula for every size; derive it at fixed sizes", node.place
         )

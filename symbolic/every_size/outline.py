@@ -10,8 +10,9 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
+from ergodica.symbolic.every_size.derive.matrix import MATRIX_METHOD
 from ergodica.symbolic.every_size.derive.search import solution_of
 from ergodica.symbolic.every_size.equations import general_equations
 from ergodica.symbolic.every_size.measures import as_sums, normalization
@@ -39,11 +40,17 @@ class Section(NamedTuple):
     steps: list[Step]
 
 
-def _heading(sizes: Expr) -> Step:
+class Outline(Protocol):
+    notes: list[str]
+
+    def sections(self) -> Iterator[Section]: ...
+
+
+def heading_of(sizes: Expr) -> Step:
     return Step("For all sizes") if sizes == tree.ONE else Step("For the sizes with", sizes)
 
 
-def _defining(name: str, definition: Definition) -> Expr:
+def defining(name: str, definition: Definition) -> Expr:
     """The equation `name(arguments) == body`."""
     if definition.arguments is None:
         head = tree.name(name)
@@ -52,17 +59,22 @@ def _defining(name: str, definition: Definition) -> Expr:
     return tree.compare(head, "==", definition.body)
 
 
-def _definitions_used(system: System, exprs: Sequence[Expr]) -> tuple[Expr, ...]:
+def definitions_used(system: System, exprs: Sequence[Expr]) -> tuple[Expr, ...]:
     """The model's definitions that `exprs` mention, except the functions that are left unknown."""
     used = set().union(*map(tree.free_names, exprs)) - system.abstract
-    return tuple(_defining(name, d) for name, d in system.model.define.items() if name in used)
+    return tuple(defining(name, d) for name, d in system.model.define.items() if name in used)
 
 
-def _narrowing_notes(system: System) -> list[str]:
+def narrowing_notes(system: System) -> list[str]:
     """What "for all sizes" takes for granted beyond the model's assumptions."""
     assumed = [*system.unstated, *(condition for condition, _ in system.left_out())]
     note = f"This takes {to_text(tree.both(*assumed))}, which the model's `assume` does not state."
     return [note] if assumed else []
+
+
+def proviso_notes(system: System) -> list[str]:
+    note = f"Beside positive parameters, this needs {to_text(tree.both(*system.provisos))}."
+    return [note] if system.provisos else []
 
 
 def _forward(balance: Equation) -> Equation:
@@ -86,23 +98,28 @@ class EquationsOutline:
         self.system = all_levels(model, abstract)
         check_states(self.system, small_samples(self.system, [])[:_SIZES_COMPARED])
         self.equations = general_equations(self.system, expand)
-        self.notes = _narrowing_notes(self.system)
+        self.notes = narrowing_notes(self.system)
         if time:
             self.equations = list(map(_forward, self.equations))
 
     def sections(self) -> Iterator[Section]:
         for sizes, group in itertools.groupby(self.equations, lambda equation: equation.case):
             steps = [Step("", e.region, (tree.compare(e.outflow, "==", e.inflow),)) for e in group]
-            yield Section(_heading(sizes), steps)
+            yield Section(heading_of(sizes), steps)
         parts = [part for e in self.equations for part in (e.outflow, e.inflow, e.region, e.case)]
-        if definitions := _definitions_used(self.system, parts):
+        if definitions := definitions_used(self.system, parts):
             yield Section(Step("Definitions"), [Step("", None, definitions)])
 
 
 def sizes_of(case: Case) -> Expr:
     """The condition under which a case holds, with the values of the sizes that are not symbols."""
-    conditions = [case.system.domain.stated(case.literals)]
-    for name, value in case.system.fixed.items():
+    return tree.both(case.system.domain.stated(case.literals), fixed_sizes(case.system))
+
+
+def fixed_sizes(system: System) -> Expr:
+    """The condition that the sizes which are not symbols have their values."""
+    conditions = []
+    for name, value in system.fixed.items():
         if isinstance(value, tuple):
             entries = [(tree.index(name, tree.num(k)), x) for k, x in enumerate(value, 1)]
         else:
@@ -149,9 +166,13 @@ class DistributionOutline:
                 "These sizes are fixed, as they shape the phases; change "
                 f"them with --set: {point_text(unset)}."
             )
-        yield from _narrowing_notes(system)
-        if system.provisos:
-            yield f"Beside positive parameters, this needs {to_text(tree.both(*system.provisos))}."
+        if unset or any(case.method == MATRIX_METHOD for case in self.solution.cases):
+            yield (
+                f"--blocks {system.levels[0]} gives a short matrix recursion instead, with every "
+                "size a symbol."
+            )
+        yield from narrowing_notes(system)
+        yield from proviso_notes(system)
 
     def measures_in(self, case: Case) -> dict[str, Expr]:
         """Each measure as sums of probabilities. It may use those before it by name."""
@@ -162,7 +183,7 @@ class DistributionOutline:
 
     def sections(self) -> Iterator[Section]:
         for case in self.solution.cases:
-            yield Section(_heading(sizes_of(case)), list(self._steps_of(case)))
+            yield Section(heading_of(sizes_of(case)), list(self._steps_of(case)))
 
     def _steps_of(self, case: Case) -> Iterator[Step]:
         if self.steps:
@@ -174,10 +195,10 @@ class DistributionOutline:
         for piece in case.pieces:
             formula = tree.compare(case.left(piece), "==", piece.formula)
             yield Step("", case.region(piece), (formula,))
-        if own := tuple(_defining(name, d) for name, d in case.define.items()):
+        if own := tuple(defining(name, d) for name, d in case.define.items()):
             yield Step("where", None, own)
         parts = [*own, *(part for p in case.pieces for part in (p.formula, case.region(p)))]
-        if of_model := _definitions_used(case.system, parts):
+        if of_model := definitions_used(case.system, parts):
             yield Step("where, as in the model", None, of_model)
         yield Step("The probabilities sum to 1", None, (normalization(case),))
         if sums := self.measures_in(case):

@@ -2,7 +2,7 @@
 
 An equation is proved by comparing it with the model's balance equation, with the sizes as symbols.
 A formula is first tried as an identity that holds whatever the distribution is, and then against
-the model's general solution.
+the model's general solution. One with matrices goes to neither, but to `blocks.claims`.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeAlias, TypeVar
 
 from ergodica.audit import deadline
@@ -20,6 +20,13 @@ from ergodica.files.claims import Claim
 from ergodica.symbolic.deciding.integers import slots_of
 from ergodica.symbolic.deciding.sizes import Sizes
 from ergodica.symbolic.errors import ErgodicaError
+from ergodica.symbolic.every_size.blocks.claims import (
+    OTHER_KIND,
+    prove_balance,
+    prove_recursion,
+    recursion_variable,
+)
+from ergodica.symbolic.every_size.blocks.levels import BlockSystem, JumpSystem
 from ergodica.symbolic.every_size.derive.search import solution_of
 from ergodica.symbolic.every_size.equations import general_equations
 from ergodica.symbolic.every_size.prove.prover import (
@@ -151,12 +158,34 @@ class GeneralResults:
         return ProofAttempt("", provisos, [system.sizes_at(point) for point in points])
 
     def attempt_formula(self, statement: Expr, indices: Indices) -> ProofAttempt:
+        if self._model.scope.has_matrices(statement):
+            return self._attempt_with_matrices(statement, indices)
+
         def prove(given: list[Expr], renamed: dict[str, Expr]) -> list[Point]:
             with suppress(BeyondMethod, Split):
                 return prove_identity(self._one_level(), statement, given, renamed)
             return prove_statement(self.solution(), statement, given, renamed)
 
         return self._attempt(indices, self._one_level, prove, needs_positive_rates=True)
+
+    def _with_jumps(self) -> System:
+        arguments = self._model, self._premises.abstract, self._negative
+        return self._once("with jumps", lambda: JumpSystem(*arguments))
+
+    def _attempt_with_matrices(self, statement: Expr, indices: Indices) -> ProofAttempt:
+        model, abstract = self._model, self._premises.abstract
+
+        def prove(given: list[Expr], renamed: dict[str, Expr]) -> list[Point]:
+            if (variable := recursion_variable(model.scope, statement)) is not None:
+                make = partial(BlockSystem, model, variable, abstract, self._negative)
+                system = self._once(f"blocks by {variable}", make)
+                if (points := prove_recursion(system, statement, given, renamed)) is not None:
+                    return points
+            return prove_balance(self._with_jumps(), statement, given, renamed)
+
+        if not any("dist" in tree.free_names(expr) for expr in model.closure([statement])):
+            return ProofAttempt(OTHER_KIND)
+        return self._attempt(indices, self._with_jumps, prove, needs_positive_rates=True)
 
     def attempt_equation(
         self, net: Expr, state: Expr, indices: Indices, signed: bool

@@ -34,6 +34,8 @@ from ergodica.symbolic.model.folding import folded
 _Entry: TypeAlias = tuple[str, *tuple[int, ...]]
 _Products: TypeAlias = list[list[Expr | None]]  # lists of factors, in which None stands for 0
 
+MATRIX_METHOD = "matrix recursion"
+
 _EXPLANATION = (
     "No scalar recurrence applies, so each level follows from the last by a matrix R. Its entries "
     "come from eliminating the levels from the far end, and the phases of each in turn: up, down "
@@ -200,7 +202,7 @@ class _MatrixRecursion:
         define = self._needed(piece.formula for piece in pieces)
         phase, level = self.anchor[0], prototype.form(self.anchor[1])
         steps = [Step(_EXPLANATION)]
-        return Case(self.system, phase, level, define, pieces, "matrix recursion", steps)
+        return Case(self.system, phase, level, define, pieces, MATRIX_METHOD, steps)
 
 
 def _phase_order(

@@ -13,7 +13,7 @@ itself. That check shares no code with the normal forms, and guards against a sl
 
 | file           | holds                                                                         |
 |----------------|-------------------------------------------------------------------------------|
-| `uniqueness`   | that the chain has one closed class                                           |
+| `reaching`     | that every state leads to some set of states, or that there is one closed class |
 | `recursion`    | that recursive definitions end, their signs, and unfolding them to reach 0    |
 | `distribution` | what `P[...]` and the measures stand for in a proof                           |
 | `prover`       | the two kinds of obligation, and the proofs, which use the files above        |

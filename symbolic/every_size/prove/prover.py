@@ -31,7 +31,7 @@ from ergodica.symbolic.every_size.prove.distribution import (
     Distribution,
     is_phase,
 )
-from ergodica.symbolic.every_size.prove.uniqueness import one_closed_class
+from ergodica.symbolic.every_size.prove.reaching import Paths
 from ergodica.symbolic.every_size.system.layout import Phase
 from ergodica.symbolic.every_size.system.moves import Move
 from ergodica.symbolic.every_size.system.solution import Case, GeneralSolution
@@ -47,7 +47,7 @@ from ergodica.symbolic.every_size.terms.linear import (
     negation,
     some,
 )
-from ergodica.symbolic.every_size.terms.normalizer import Meanings, Normalizer
+from ergodica.symbolic.every_size.terms.normalizer import Meanings, Normalizer, decline_matrices
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr, is_probability
@@ -65,7 +65,7 @@ class NoProof(BeyondMethod):
         self.point = point
 
 
-def _require_impossible(context: Context, reason: str, *conditions: Condition) -> None:
+def require_impossible(context: Context, reason: str, *conditions: Condition) -> None:
     """Show that no point of `context` meets `conditions`. If one does, `reason` is raised."""
     if context.possible(*conditions):
         raise NoProof(reason, context.also(*conditions).smallest())
@@ -98,7 +98,7 @@ def _require_in_all_cases(
     return [part.witness for part, _ in cases(context, work, "proving")]
 
 
-def _require_closed_states(system: System, context: Context) -> None:
+def require_closed_states(system: System, context: Context) -> None:
     """Show that the chain starts among `system.states` and never leaves them.
 
     They come from the model's `where` or from inference, and neither is taken on trust.
@@ -106,11 +106,11 @@ def _require_closed_states(system: System, context: Context) -> None:
     for phase, start in system.initial.items():
         outside = negation(system.states_of(phase))
         reason = "the initial state is not among the states"
-        _require_impossible(context, reason, system.box, start, outside)
+        require_impossible(context, reason, system.box, start, outside)
     for move in system.moves:
-        lands = system.at_levels(system.states_of(move.target), system.stepped(move.step))
+        lands = system.at_levels(system.states_of(move.target), move.after)
         reason = f"'{move.rule}' leaves the states"
-        _require_impossible(
+        require_impossible(
             context, reason, system.states[move.phase], *move.region, negation(lands)
         )
 
@@ -118,9 +118,9 @@ def _require_closed_states(system: System, context: Context) -> None:
 def prove_case(case: Case) -> list[Point]:
     """Prove that the formulas of `case` are the stationary distribution, up to a factor."""
     system, context = case.system, case.context
-    _require_closed_states(system, context)
+    require_closed_states(system, context)
     _require_exact_cover(case, context)
-    if not one_closed_class(system, context):
+    if not Paths(system, context).one_order_will_do():
         raise NoProof("could not show that the chain has only one closed class")
     formulas = CaseDistribution(case)  # this shows (4) for recursions; evaluation does for the rest
 
@@ -155,24 +155,25 @@ def _require_exact_cover(case: Case, context: Context) -> None:
         states = system.states_of(phase)
         ranges = [every(between(p.low, level, p.high)) for p in case.parts if p.phase == phase]
         covered = some(ranges)
-        _require_impossible(context, "a state has no piece", states, negation(covered))
-        _require_impossible(context, "a piece holds more than states", covered, negation(states))
+        require_impossible(context, "a state has no piece", states, negation(covered))
+        require_impossible(context, "a piece holds more than states", covered, negation(states))
         for pair in itertools.combinations(ranges, 2):
-            _require_impossible(context, "two pieces overlap", *pair)
+            require_impossible(context, "two pieces overlap", *pair)
 
 
 def prove_statement(
     solution: GeneralSolution, statement: Expr, given: Sequence[Expr], indices: Mapping[str, Expr]
 ) -> list[Point]:
     """Prove `statement` wherever `given` holds. Proved cases must cover all those sizes."""
-    env, left = _premises(solution.system, given, indices)
+    decline_matrices(solution.system.model.scope, statement)
+    env, left = given_context(solution.system, given, indices)
     facts, witnesses = solution.system.facts(given), []
     for case in solution.cases:
         if case.proved and left.possible(*case.literals):
             formulas = CaseDistribution(case, [statement], facts)
             witnesses += _prove_parts(formulas, left.also(*case.literals), statement, env)
             left = left.also(negation(every(case.literals)))
-    _require_impossible(left, "the distribution is not proved for all of these sizes")
+    require_impossible(left, "the distribution is not proved for all of these sizes")
     return witnesses
 
 
@@ -180,13 +181,14 @@ def prove_identity(
     system: System, statement: Expr, given: Sequence[Expr], indices: Mapping[str, Expr]
 ) -> list[Point]:
     """As `prove_statement`, for one that holds whatever the distribution, such as a definition."""
-    env, context = _premises(system, given, indices)
-    _require_closed_states(system, context)
+    decline_matrices(system.model.scope, statement)
+    env, context = given_context(system, given, indices)
+    require_closed_states(system, context)
     distribution = AnyDistribution(system, system.facts(given))
     return _prove_parts(distribution, context, statement.rewrite(_by_phase), env)
 
 
-def _premises(
+def given_context(
     system: System, given: Sequence[Expr], indices: Mapping[str, Expr]
 ) -> tuple[Env, Context]:
     """The indices as symbols, and the part of the domain in which `given` can hold."""
@@ -231,7 +233,8 @@ def prove_equation(
     `state` is a `P[...]`. Each probability is an unknown of its own, or 0 if there is no such
     state, so the two must agree term by term. The system may have several levels.
     """
-    env, context = _premises(system, given, indices)
+    decline_matrices(system.model.scope, net, state)
+    env, context = given_context(system, given, indices)
 
     def measure(normalizer: Normalizer, node: Expr, own: Env) -> Value:
         found = _state_of(system, normalizer, node, own)
@@ -246,7 +249,7 @@ def prove_equation(
             return True
         return not signed and (printed + derived).top.is_zero()
 
-    _require_closed_states(system, context)
+    require_closed_states(system, context)
     meanings = replace(system.meanings, measure=measure)
     return _require_in_all_cases(meanings, context, matches, "the difference")
 

@@ -59,6 +59,8 @@ class StateLayout:
     `all_phases` has each combination of values of the `phase_variables`, whether or not it occurs.
     """
 
+    takes_jumps = False  # whether a move may change a level by more than a fixed number
+
     def __init__(
         self,
         model: Model,

@@ -37,9 +37,10 @@ _FALSE = LinearForm(-1)
 class Move:
     """From `phase`, where `region` holds, to `target` with the levels changed by `step`.
 
-    `folded` is the rate with the model's piecewise functions left by name. `fault` says why the
-    move is an error, or outside our class, should a state lie in its region; such a move has no
-    target, step or rate.
+    `after` has the levels that it leads to. A *jump*, as from n to 0, has those but no `step`; it
+    is a fault unless the layout takes jumps. `folded` is the rate with the model's piecewise
+    functions left by name. `fault` says why the move is an error, or outside our class, should a
+    state lie in its region; such a move has no target, step or rate.
     """
 
     rule: str
@@ -49,12 +50,13 @@ class Move:
     step: tuple[int, ...] = ()
     rate: Expr = tree.ZERO
     folded: Expr = tree.ZERO
+    after: tuple[LinearForm, ...] = ()
     fault: InputError | None = None
 
     @property
     def is_loop(self) -> bool:
         """Whether it leads back to the same state, and so has no part in a balance equation."""
-        return self.target == self.phase and not any(self.step)
+        return self.target == self.phase and self.step == (0,) * len(self.after)
 
 
 def read_moves(layout: StateLayout, by_name: frozenset[str] = frozenset()) -> list[Move]:
@@ -85,12 +87,12 @@ def _read_move(
             raise UndefinedError(f"the rate of '{rule.name}' is negative", rule.place)
         names = layout.model.scope.variables
         new = [normalizer.integer(rule.to.get(name, tree.name(name)), env) for name in names]
-        target, step = _target_and_step(layout, rule, context, new)
+        target, step, after = _target_and_step(layout, rule, context, new)
     except (UndefinedError, BeyondMethod) as error:
         return Move(rule.name, phase, (), fault=error)
     folding = layout.normalizer(context, layout.piecewise)
     folded = folding.writer.tree(folding.of(rule.rate, env))
-    return Move(rule.name, phase, (), target, step, normalizer.writer.tree(rate), folded)
+    return Move(rule.name, phase, (), target, step, normalizer.writer.tree(rate), folded, after)
 
 
 def _split_at_zeros(normalizer: Normalizer, rate: Quotient) -> None:
@@ -110,7 +112,7 @@ def _split_at_zeros(normalizer: Normalizer, rate: Quotient) -> None:
 
 def _target_and_step(
     layout: StateLayout, rule: Rule, context: Context, new_state: Sequence[LinearForm]
-) -> tuple[Phase, tuple[int, ...]]:
+) -> tuple[Phase, tuple[int, ...], tuple[LinearForm, ...]]:
     values, levels = layout.split_state(new_state)
 
     def is_target(phase: Phase) -> bool:
@@ -120,14 +122,15 @@ def _target_and_step(
     target = next(filter(is_target, layout.all_phases), None)
     if target is None or not context.decide(layout.at_levels(layout.box, levels)):
         raise UndefinedError(f"'{rule.name}' leaves the range of the states", rule.place)
-    steps = []
+    steps, after = [], []
     for name, level in zip(layout.levels, levels, strict=True):
         step = (level - LinearForm.of(name)).substituted(context.solved)
-        if step.terms:
+        if step.terms and not layout.takes_jumps:
             message = f"'{rule.name}' moves {name} by {to_text(step.tree())}, not by a fixed step"
             raise BeyondMethod(message, rule.place)
-        steps.append(step.constant)
-    return target, tuple(steps)
+        steps += [] if step.terms else [step.constant]
+        after.append(level if step.terms else step + LinearForm.of(name))
+    return target, tuple(steps) if len(steps) == len(after) else (), tuple(after)
 
 
 def inferred_states(layout: StateLayout, all_moves: Sequence[Move]) -> dict[Phase, Condition]:
@@ -150,9 +153,9 @@ def inferred_states(layout: StateLayout, all_moves: Sequence[Move]) -> dict[Phas
     bounds = {phase: [_FALSE, *candidates] for phase in layout.all_phases}
     known = [*layout.assumed.conditions, layout.box]
 
-    def weaken(phase: Phase, source: list[Condition], step: Sequence[int]) -> bool:
-        """Drop the bounds of `phase` that a step from `source` can break. True if any were."""
-        before, after = len(bounds[phase]), layout.stepped(step)
+    def weaken(phase: Phase, source: list[Condition], after: Sequence[LinearForm]) -> bool:
+        """Drop the bounds of `phase` that a move from `source` can break. True if any were."""
+        before = len(bounds[phase])
         moved = {x: layout.at_levels(x, after) for x in bounds[phase]}
         while point := layout.space.point(*known, *source, negation(every(moved.values()))):
             moved = {x: there for x, there in moved.items() if holds_at(there, point)}
@@ -160,12 +163,12 @@ def inferred_states(layout: StateLayout, all_moves: Sequence[Move]) -> dict[Phas
         return len(bounds[phase]) < before
 
     for phase, start in layout.initial.items():
-        weaken(phase, [start], [0] * len(layout.levels))
+        weaken(phase, [start], list(map(LinearForm.of, layout.levels)))
     changed = True
     while changed:
         changed = False
         for move in moves:
-            changed |= weaken(move.target, [*bounds[move.phase], *move.region], move.step)
+            changed |= weaken(move.target, [*bounds[move.phase], *move.region], move.after)
     return {
         phase: every([layout.box, *layout.space.pruned(kept, *known)])
         for phase, kept in bounds.items()

@@ -11,7 +11,12 @@ from ergodica.symbolic.every_size.system.definitions import written_out
 from ergodica.symbolic.every_size.terms.algebra import Env, Term, Value
 from ergodica.symbolic.every_size.terms.atoms import ProductAtom, RingFull, Sign, SumAtom
 from ergodica.symbolic.every_size.terms.context import BeyondMethod, Context, Split
-from ergodica.symbolic.every_size.terms.normalizer import Meanings, Normalizer, state_in
+from ergodica.symbolic.every_size.terms.normalizer import (
+    Meanings,
+    Normalizer,
+    decline_matrices,
+    state_in,
+)
 from ergodica.symbolic.every_size.terms.running import FACTORIAL
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
@@ -29,6 +34,7 @@ class RuleNormalizer(Normalizer):
     def value(self, expr: Expr, env: Env | None = None) -> Value:
         if expr.op not in ("sum", "prod", "pow") and not tree.is_call(expr, "factorial", "gamma"):
             return super().value(expr, env)
+        decline_matrices(self.meanings.model.scope, expr)
         try:
             value = super().value(expr, env)
         except RingFull:

@@ -208,15 +208,15 @@ def _opposite(conjunction: Expr) -> Expr:
     return Expr("or", parts) if len(parts) > 1 else next(iter(parts), tree.ZERO)
 
 
-def _sizes_in_ranges(model: Model) -> dict[str, set[str]]:
+def sizes_in_ranges(model: Model) -> dict[str, set[str]]:
     """For each state variable, the sizes (not yet set) on which its range depends."""
     sizes = model.sizes.keys() - model.fixed
     return {v.name: model.depends_on(v.low, v.high) & sizes for v in model.variables}
 
 
-def _likely_levels(model: Model) -> list[str]:
+def likely_levels(model: Model) -> list[str]:
     """The state variables: first those with a range that grows, and among equals the longest."""
-    ranges, sized = variable_ranges(model, Evaluator(model)), _sizes_in_ranges(model)
+    ranges, sized = variable_ranges(model, Evaluator(model)), sizes_in_ranges(model)
     lengths = {v.name: r.stop - r.start for v, r in zip(model.variables, ranges, strict=True)}
     return sorted(lengths, key=lambda name: (bool(sized[name]), lengths[name]))[::-1]
 
@@ -225,16 +225,16 @@ def all_levels(
     model: Model, abstract: Collection[str] = (), negative: Collection[str] = ()
 ) -> System:
     """The system in which every variable with a growing range is a level."""
-    levels = [name for name, sizes in _sizes_in_ranges(model).items() if sizes]
-    return System(model, levels or _likely_levels(model)[:1], (), abstract, negative)
+    levels = [name for name, sizes in sizes_in_ranges(model).items() if sizes]
+    return System(model, levels or likely_levels(model)[:1], (), abstract, negative)
 
 
 def one_level(
     model: Model, abstract: Collection[str] = (), negative: Collection[str] = ()
 ) -> System:
     """A system with one level that moves by one. Sizes that bound other variables are fixed."""
-    sized, reasons = _sizes_in_ranges(model), []
-    for level in _likely_levels(model):
+    sized, reasons = sizes_in_ranges(model), []
+    for level in likely_levels(model):
         fixed = set().union(*(sizes for name, sizes in sized.items() if name != level))
         fixed.update(name for name, value in model.sizes.items() if isinstance(value, tuple))
         if any(sized.values()) and sized[level] <= fixed:
@@ -251,8 +251,9 @@ def one_level(
         if len(system.states) > limits.current().phases:
             raise too_many_phases(len(system.states))
         return system
+    in_blocks = ", or add --blocks VARIABLE for a matrix recursion" if len(sized) > 1 else ""
     raise BeyondMethod(
         f"results for every size need one level that moves by one and a fixed set of phases, but "
-        f"{reasons[0]}; use `derive` without --general for formulas at fixed sizes",
+        f"{reasons[0]}; use `derive` without --general for formulas at fixed sizes{in_blocks}",
         Place(model.source),
     )

@@ -49,7 +49,7 @@ from ergodica.symbolic.language.operators import MEASURES, misplaced_operator, u
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Definition, Expr
 from ergodica.symbolic.model.model import Model
-from ergodica.symbolic.model.scope import Use
+from ergodica.symbolic.model.scope import Scope, Use
 
 T = TypeVar("T")
 
@@ -65,6 +65,12 @@ def state_env(state: Env) -> Env:
 def state_in(env: Mapping[str, T]) -> dict[str, T]:
     """The state that `state_env` put into `env`, or nothing."""
     return {key[1:]: value for key, value in env.items() if key[0] == _STATE}
+
+
+def decline_matrices(scope: Scope, *exprs: Expr) -> None:
+    """Atoms commute, and matrices do not, so no expression with a matrix has a normal form."""
+    if scope.has_matrices(*exprs):
+        raise BeyondMethod("matrices have no normal form for every size", exprs[0].place)
 
 
 @dataclass(frozen=True)
@@ -238,6 +244,8 @@ class Normalizer(TermAlgebra):
 
     def _call(self, expr: Expr, env: Env) -> Value:
         name, meanings = expr.value, self.meanings
+        if meanings.model.scope.is_matrix_call(expr):
+            decline_matrices(meanings.model.scope, expr)
         definition = meanings.definitions.get(name)
         is_defined = definition is not None and definition.arguments is not None
         if name in MEASURES and not is_defined:
@@ -261,6 +269,7 @@ class Normalizer(TermAlgebra):
 
     def call(self, name: str, args: Sequence[Value], env: Env, expr: Expr) -> Value:
         """The definition `name` at `args`. Of the local names in `env`, it sees only the state."""
+        decline_matrices(self.meanings.model.scope, tree.name(name))
         if name in self.meanings.opaque:
             return self.functions.opaque(name, args, Sign.POSITIVE)
         if name in self.meanings.recursive:

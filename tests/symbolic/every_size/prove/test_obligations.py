@@ -6,8 +6,8 @@ import pytest
 from support.chains import birth_death
 
 import ergodica as eg
+from ergodica.symbolic.every_size.prove.reaching import Paths
 from ergodica.symbolic.every_size.prove.recursion import Recursion
-from ergodica.symbolic.every_size.prove.uniqueness import one_closed_class
 from ergodica.symbolic.every_size.system.system import one_level
 from ergodica.symbolic.every_size.terms.atoms import Sign
 from ergodica.symbolic.every_size.terms.context import BeyondMethod
@@ -33,7 +33,7 @@ def test_one_absorbing_end_leaves_one_closed_class_and_two_do_not(up, down, uniq
         },
     )
     system = one_level(model)
-    assert one_closed_class(system, system.domain) == unique
+    assert Paths(system, system.domain).one_order_will_do() == unique
 
 
 def examined(body):
