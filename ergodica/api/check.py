@@ -15,6 +15,7 @@ from ergodica.running.inputs import read_measures
 from ergodica.symbolic.errors import InputError, Place, unknown
 from ergodica.symbolic.fixed_size.measure_formulas import all_probabilities
 from ergodica.symbolic.markov.chain import Chain, symbolic_chain
+from ergodica.symbolic.markov.matrix_measures import by_entries
 from ergodica.symbolic.markov.notes import chain_notes
 from ergodica.symbolic.model import checked
 from ergodica.symbolic.model.points import json_double, json_input, point_text
@@ -129,10 +130,12 @@ def check(
         refuse("--time", formula=formula)
         chain = Chain(model_of(model, set))
         asked = read_measures(chain.model, measures, True) or all_probabilities(chain)
-        return CrossCheck(routes.over_time(chain, asked, times_of(chain.model, time)), 0, [])
+        asked, _, notes = by_entries(chain.model, asked, bool(measures), Chain)
+        return CrossCheck(routes.over_time(chain, asked, times_of(chain.model, time)), 0, notes)
     model = symbolic_chain(model_of(model, set)).model
     chains = routes.chains_to_check(model, points, seed)
     asked = read_measures(model, measures) or all_probabilities(chains[0])
+    asked, _, notes = by_entries(model, asked, bool(measures))
     given = {}
     for text, body in (formula or {}).items():
         if text not in asked:
@@ -140,4 +143,4 @@ def check(
         given[text] = checked.expression(body, Place(key="--formula"))
         model.scope.check(given[text], Use.CONSTANT)
     comparisons = routes.in_the_long_run(model, chains, asked, given)
-    return CrossCheck(comparisons, len(chains), chain_notes(chains[0]))
+    return CrossCheck(comparisons, len(chains), chain_notes(chains[0]) + notes)

@@ -16,6 +16,7 @@ from ergodica.symbolic.fixed_size.measure_formulas import (
     derive_formulas,
 )
 from ergodica.symbolic.language.printers.text import to_text
+from ergodica.symbolic.markov.matrix_measures import by_entries
 
 if TYPE_CHECKING:
     from ergodica.api.general import GeneralDerivation
@@ -161,8 +162,10 @@ def derive(
         arguments.refuse("--time", laplace=laplace, form=form != "auto", **derivatives)
         kind = "in time"
     wanted = arguments.wanted_derivatives(model, **derivatives)
+    asked, _, left_out = by_entries(model, asked, required)
     found = derive_formulas(model, asked, kind, required=required, form=form, wanted=wanted)
     result = Derivation(found, latex)
+    result.notes += left_out
     if found.shared and form == "auto":
         result.notes.append(
             "Long formulas are given as assignments; --form expanded gives lowest terms."

@@ -17,6 +17,7 @@ from ergodica.running.inputs import flat, read_measures
 from ergodica.symbolic.algebra.wanted_derivatives import WantedDerivatives
 from ergodica.symbolic.errors import InputError, Place, unknown
 from ergodica.symbolic.markov.chain import symbolic_chain
+from ergodica.symbolic.markov.matrix_measures import by_entries
 from ergodica.symbolic.model.model import Model
 
 _Format: TypeAlias = Literal["python", "c", "matlab", "latex", "prism", "dot", "tikz"]
@@ -59,8 +60,10 @@ def _plan(model: Model, asked: list[str], over: Names, wanted: WantedDerivatives
     else:
         names = arguments.parameter_names(model, over, "--over")
     names = list(dict.fromkeys([*names, *wanted.names]))
-    measures = read_measures(model, asked)
-    return ExportPlan(model, measures, names, dict(wanted.asked.items()), bool(asked))
+    measures, _, left_out = by_entries(model, read_measures(model, asked), bool(asked))
+    plan = ExportPlan(model, measures, names, dict(wanted.asked.items()), bool(asked))
+    plan.notes += left_out
+    return plan
 
 
 def export(
@@ -98,7 +101,8 @@ def export(
             text, notes = write(plan, "model" if out is None else Path(out).stem), plan.notes
         case "latex":
             model = symbolic_chain(model).model
-            text, notes = latex_document(model, read_measures(model, asked), bool(asked), wanted)
+            numbers = by_entries(model, read_measures(model, asked), bool(asked)).measures
+            text, notes = latex_document(model, numbers, bool(asked), wanted)
         case "prism":
             text, notes = prism.program(model, read_measures(model, asked), bool(asked))
         case "dot":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from ergodica.api import arguments
 from ergodica.api.arguments import ModelLike, Names, Settings, Texts, refuse
@@ -22,6 +23,8 @@ from ergodica.symbolic.algebra.wanted_derivatives import (
 from ergodica.symbolic.errors import InputError, UndefinedError
 from ergodica.symbolic.fixed_size.balance import probability
 from ergodica.symbolic.language.printers.text import to_text
+from ergodica.symbolic.markov.chain import Chain
+from ergodica.symbolic.markov.matrix_measures import Layouts, by_entries
 from ergodica.symbolic.markov.measures import has_own_time
 from ergodica.symbolic.markov.notes import class_notes, undefined_note
 from ergodica.symbolic.model.checked import Raw
@@ -35,6 +38,9 @@ class Solution(Keyed[UserNumber], Tabular):
     why that way was chosen. Unless every digit of a double is right, `error` is the largest
     relative error of a number that is not given as 0: a proven bound in the long run, and an
     estimate over time.
+
+    A measure `R` that is a matrix has the keys `entry(R, 1, 1)` and so on, and `matrices["R"]` has
+    the same values as a list of rows.
     """
 
     def __init__(
@@ -65,8 +71,14 @@ class Solution(Keyed[UserNumber], Tabular):
         self.gradient: ByMeasure = {}
         self.elasticity: ByMeasure = {}
         self.hessian: ByMeasure = {}
+        self._layouts: Layouts = {}
         self._wanted = WantedDerivatives()
         self._derivatives: dict[str, list[UserNumber]] = {}
+
+    @property
+    def matrices(self) -> dict[str, list[list[UserNumber]]]:
+        layouts = self._layouts.items()
+        return {text: [[self[key] for key in row] for row in rows] for text, rows in layouts}
 
     def _public(self, label: str, value: SolvedValue, required: bool) -> UserNumber:
         """`value` as the user gets it. A caveat on it is noted, but only once for each label."""
@@ -98,6 +110,10 @@ class Solution(Keyed[UserNumber], Tabular):
         if self.times is not None:
             data["times"] = self.times
         data["values"] = {text: json(value) for text, value in self.items()}
+        if self._layouts:
+            data["matrices"] = {
+                text: [[*map(json, row)] for row in rows] for text, rows in self.matrices.items()
+            }
         data.update(self._wanted.arranged(self._derivatives, json))
         if self.distribution:
             data["distribution"] = [
@@ -114,8 +130,11 @@ class Solution(Keyed[UserNumber], Tabular):
                 [derivative_text(measure, kind, names), text(x)]
                 for measure, kind, names, x in self._wanted.listed(self._derivatives)
             ]
+            entries = {key for rows in self._layouts.values() for row in rows for key in row}
+            numbers = [[key, text(x)] for key, x in self.items() if key not in entries]
             tables = [
-                [["measure", "value"], *([key, text(x)] for key, x in self.items())],
+                [["measure", "value"], *numbers],
+                *(_grid(key, [[*map(text, row)] for row in x]) for key, x in self.matrices.items()),
                 [["derivative", "value"], *derivatives],
                 [["state", "probability"], *([key, text(p)] for key, p in states.items())],
             ]
@@ -128,6 +147,12 @@ class Solution(Keyed[UserNumber], Tabular):
                 [headings, *([state, *map(text, row)] for state, row in states.items())],
             ]
         return [table for table in tables if len(table) > 1]
+
+
+def _grid(title: str, rows: TextTable) -> TextTable:
+    """A matrix, with the numbers of its rows and columns."""
+    headings = [title, *map(str, range(1, len(rows[0]) + 1))]
+    return [headings, *([str(number), *row] for number, row in enumerate(rows, 1))]
 
 
 def _error_text(error: float, estimated: bool) -> str:
@@ -178,19 +203,24 @@ def solve(
         refuse("--time", **differentiating, exact=exact)
     if initial:
         refuse("--initial", **differentiating)
+    start = initial_distribution(model, initial)
+    chain_of = partial(Chain, starts=list(start or ()))
+    asked, layouts, left_out = by_entries(model, asked, bool(measures), chain_of)
     request = Request(
         model,
         list(asked.values()),
         exact=exact,
         digits=digits,
         times=None if time is None else times_of(model, time),
-        initial=initial_distribution(model, initial),
+        initial=start,
         distribution=distribution or not asked,
         method=_method(method),
     )
     if request.linear_method:
         refuse(f"--method {request.method}", **differentiating)
     solution = Solution(request, solving.solve(request), list(asked), required=bool(measures))
+    solution._layouts = layouts
+    solution.notes += left_out
     if wanted:
         working_digits = None if exact else accuracy.working_digits
         rows = derivatives.at_point(

@@ -15,6 +15,7 @@ from ergodica.numeric.grid import SHOWN_DIGITS
 from ergodica.running.sweeping import Row, SweepPlan, by_column
 from ergodica.running.workers import Workers
 from ergodica.symbolic.errors import InputError
+from ergodica.symbolic.markov.matrix_measures import whole_matrices
 from ergodica.symbolic.model.points import json_double
 
 if TYPE_CHECKING:
@@ -110,7 +111,11 @@ def sweep(
     `out` is a .csv, .json or .tex file; rows are kept beside it as they come, and a sweep that was
     interrupted goes on from there. Two inputs are plotted as a `contour` map or as curves.
     """
-    plan = SweepPlan(model_of(model, set), measures, over)
+    model = model_of(model, set)
+    plan = SweepPlan(model, measures, over)
+    left_out = [] if measures else whole_matrices(model)
+    if numbers := left_out and [text for text in plan.measures if text not in left_out]:
+        plan = SweepPlan(model, numbers, over)
     if out is not None:
         kind = kind_of(out)
     if plot is not None:
@@ -119,6 +124,9 @@ def sweep(
         picture = SweepPlot(plan, plot, contour)
     journal = plan.journal(out)
     table, notes = plan.run(Workers(jobs, scheduler), journal, resume)
+    notes += [
+        f"'{name}' is a matrix, and is left out; sweep entry({name}, 1, 1)." for name in left_out
+    ]
     result = Sweep(plan, table, written=out is not None)
     if out is not None:
         write_file(out, result.content(kind))

@@ -137,6 +137,8 @@ class _PrismWriter:
         def label(condition: Expr, suffix: str = "") -> str:
             return f'label "{name}{suffix}" = {self.term(condition).truth.text};'
 
+        if self.model.scope.has_matrices(expr):
+            raise InputError("it is built from matrices, which PRISM does not have")
         while (body := self.translator.inlined(expr)) is not None:
             expr = body
         if self._is_question(expr) and not any(map(self._has_question, expr.args)):

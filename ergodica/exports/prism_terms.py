@@ -155,6 +155,8 @@ class PrismTranslator:
 
     def term(self, expr: Expr) -> PrismText:
         self._parts = 0
+        if self.scope.has_matrices(expr):
+            return self._table(expr)
         with suppress(InputError):  # perhaps in a branch that no state takes
             return self._term(expr, 0)
         return self._table(expr)

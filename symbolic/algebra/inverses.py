@@ -46,6 +46,7 @@ def inverse(x: Quantity, never_negative: NeverNegative = lambda _: False) -> Qua
     rows: Sequence[Sequence[Value]]
     try:
         if matrix.rational is not None:
+            matrices.check_digits(matrix.bits * matrix.width, matrix.width**2)
             rows = matrix.rational.inv().tolist()
         else:
             rows = _with_symbols(matrix, never_negative)
@@ -57,6 +58,7 @@ def inverse(x: Quantity, never_negative: NeverNegative = lambda _: False) -> Qua
 def determinant(x: Quantity) -> Value:
     matrix = matrices.square(x, "a determinant")
     if matrix.rational is not None:
+        matrices.check_digits(matrix.bits * matrix.width, matrix.width**2)
         return matrix.rational.det()
     everything = tuple(range(matrix.width))
     with suppress(_TooManyMinors):

@@ -26,6 +26,8 @@ from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.errors import InputError, MisfitError
 
+_LONGEST_NUMBERS = 200  # a matrix may have as many digits as these: 80 MB at the default limit
+
 States: TypeAlias = tuple[tuple[int, ...], ...]
 
 
@@ -61,6 +63,11 @@ class Matrix:
         following = iter(entries)
         return self.mapped(lambda _: next(following))
 
+    @property
+    def bits(self) -> int:
+        """The length of the longest entry, if all are fractions."""
+        return max(map(rationals.bits, self), default=0)
+
     @cached_property
     def rational(self) -> fmpq_mat | None:
         """FLINT's form of it, if every entry is a fraction."""
@@ -77,6 +84,11 @@ def check_shape(height: int, width: int) -> None:
     """Refuse a matrix that is too large, before its entries are computed."""
     if max(height, 1) * max(width, 1) > limits.current().entries:
         raise limits.exceeded("entries", f"a matrix is {height}×{width}", None, "use smaller sizes")
+
+
+def check_digits(bits: int, count: int) -> None:
+    """Refuse a result with `count` entries of about so many bits, before it is computed."""
+    rationals.check_bits(bits * max(count // _LONGEST_NUMBERS, 1))
 
 
 def check_work(operations: int) -> None:
@@ -97,6 +109,10 @@ def filled(height: int, width: int, entry: Callable[[int, int], Value]) -> Quant
     """`entry` takes a row and a column, counted from 0."""
     check_shape(height, width)
     return of_rows(([entry(i, j) for j in range(width)] for i in range(height)), width)
+
+
+def identity(order: int) -> Quantity:
+    return filled(order, order, lambda i, j: int(i == j))
 
 
 def as_matrix(x: Quantity) -> Matrix:
@@ -167,7 +183,7 @@ def times(a: Quantity, b: Quantity) -> Quantity:
 
 def _product(left: Matrix, right: Matrix) -> Iterable[Iterable[Value]]:
     if left.rational is not None and right.rational is not None:
-        rationals.check_bits(sum(max(map(rationals.bits, x), default=0) for x in (left, right)))
+        check_digits(left.bits + right.bits, len(left.entries) * right.width)
         return (left.rational * right.rational).tolist()
     # Blocks of a generator are mostly zeros, so only the other entries are visited.
     sparse = [[(j, y) for j, y in enumerate(row) if y != 0] for row in right.entries]
@@ -209,7 +225,8 @@ def beside(parts: Sequence[Quantity]) -> Quantity:
 
 
 def _stacked(parts: Sequence[Quantity], written: Sequence[Quantity], word: str) -> Quantity:
-    blocks = [*map(as_matrix, parts)]
+    width = next((as_matrix(x).width for x in parts if plain(x) is x), 1)
+    blocks = [as_matrix(x if plain(x) is x else times(x, identity(width))) for x in parts]
     for block, part in zip(blocks, written, strict=True):
         if block.width != blocks[0].width:
             raise MisfitError(f"{described(written[0])} is put {word} {described(part)}")

@@ -12,6 +12,7 @@
 | `long_run`  | the solver for the long run, in any number type                             |
 
 `state_matrices` makes the blocks of the generator, and vectors over the states, for `measures`.
+`matrix_measures` turns a measure that is a whole matrix into one for each entry.
 
 Throughout, `rows[i][j]` is the rate from state i to state j. It is positive, and i != j.
 """

@@ -13,6 +13,7 @@ everything else asks for a `number`.
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol, TypeAlias
@@ -61,6 +62,7 @@ class Evaluating(Protocol):
     def lookup(self, name: str, env: Env) -> Meaning: ...
     def entry(self, name: str, position: int, place: Place | None) -> Value: ...
     def call(self, name: str, args: tuple[Quantity, ...], env: Env) -> Quantity: ...
+    def remembered(self, expr: Expr, env: Env) -> Quantity: ...
     def inverse(self, matrix: Quantity) -> Quantity: ...
     def spend(self, steps: int, expr: Expr) -> None: ...
 
@@ -165,7 +167,9 @@ def _matrix_call(expr: Expr, ev: Evaluating, env: Env) -> Quantity:
     if expr.value in OVER_STATES:
         return _of_chain(expr, ev, env)
     if expr.value != "matrix":
-        return matrix_function(expr, [compiled(arg)(ev, env) for arg in expr.args], ev.inverse)
+        first = [ev.remembered(arg, env) for arg in expr.args[:1]]
+        rest = [compiled(arg)(ev, env) for arg in expr.args[1:]]
+        return matrix_function(expr, first + rest, ev.inverse)
     term, row, *_, column = expr.args[:5]
     ends = (*expr.args[2:4], *expr.args[5:])
     top, bottom, left, right = (known_integer(compiled(end)(ev, env), end) for end in ends)
@@ -310,6 +314,7 @@ def _series(expr: Expr, term: Code, low: Code, high: Code) -> Code:
             value = term(ev, inner)
             if isinstance(result, Matrix) or isinstance(value, Matrix):
                 result = at_place(expr, combine_matrices, result, value)
+                ev.spend(math.prod(matrices.as_matrix(result).shape), expr)
                 continue
             result = combine(result, value)
             if not isinstance(result, Node) and (size := rationals.bits(result)) > _BITS_A_STEP:

@@ -22,7 +22,7 @@ from ergodica.symbolic.algebra import circuit, inverses
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.algebra.matrices import Matrix, Quantity
 from ergodica.symbolic.errors import InputError, Place
-from ergodica.symbolic.language.tree import Expr
+from ergodica.symbolic.language.tree import Expr, free_names
 from ergodica.symbolic.model.closures import Env, Meaning, compiled
 from ergodica.symbolic.model.scope import CheckedModel, UnsetError, Use
 from ergodica.symbolic.model.values import bounded, known_integer, known_truth, number
@@ -67,6 +67,7 @@ class Evaluator:
         self.rates: Callable[[], Iterable[Value]] = tuple  # and this, to list its rates
         self.steps = 0  # terms and calls so far in the current `value`
         self._memo: dict[Hashable, Quantity] = {}  # the values of calls
+        self._names: dict[Expr, tuple[str, ...]] = {}  # in each `remembered` expression
         self._depth = 0  # how much of `_STACK_BUDGET` is in use
         self._stateful = {name for name, use in self.scope.uses.items() if Use.STATE in use}
         self._opened: set[str] = set()  # the parameters that are being evaluated
@@ -194,6 +195,18 @@ class Evaluator:
             self._depth -= cost
         self._memo[key] = bounded(value, definition.body)
         return value
+
+    def remembered(self, expr: Expr, env: Env) -> Quantity:
+        """The value of `expr`, computed once for each value of the local names in it.
+
+        This keeps `matrix(entry(inv(B), i, j), ...)` from inverting B for every entry.
+        """
+        if expr not in self._names:
+            self._names[expr] = tuple(free_names(expr))
+        key = (expr, *map(env.get, self._names[expr]), *env.get(STATE, {}).values())
+        if key not in self._memo:
+            self._memo[key] = compiled(expr)(self, env)
+        return self._memo[key]
 
     def inverse(self, matrix: Quantity) -> Quantity:
         """The inverse, with pivots that rest only on the chain's rates not being negative."""

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 
 from ergodica.symbolic.algebra import circuit, inverses, matrices
 from ergodica.symbolic.algebra.circuit import Node, Value
-from ergodica.symbolic.algebra.matrices import Matrix, Quantity, as_matrix, described, filled
+from ergodica.symbolic.algebra.matrices import Matrix, Quantity, as_matrix, described, filled, plain
 from ergodica.symbolic.errors import InputError, MisfitError, UndefinedError
 from ergodica.symbolic.language.operators import misplaced_operator
 from ergodica.symbolic.language.tree import Expr
@@ -29,11 +29,17 @@ def matrix_function(
         case "eye" if not args:
             return matrices.IDENTITY
         case "eye":
-            (order,) = _counts(integers())
-            return filled(order, order, lambda i, j: int(i == j))
+            return matrices.identity(*_counts(integers()))
         case "ones" | "zeros":
             height, width = _counts(integers())
             return filled(height, width, lambda i, j: int(name == "ones"))
+        case "det" | "trace" | "kron" | "submatrix" if any(_lacks_order(x, name) for x in args):
+            raise InputError(
+                f"{name} needs the order of this identity or empty product; multiply it by eye(k)"
+            )
+        case "entry" if len(args) == 3 and plain(args[0]) is not args[0]:
+            i, j = integers(1)
+            return plain(args[0]) if i == j else 0
         case "diag":
             items = _vector(args[0], "diag")
             return filled(len(items), len(items), lambda i, j: items[i] if i == j else 0)
@@ -65,6 +71,11 @@ def matrix_function(
         case "submatrix":
             return _part(args[0], *integers(1))
     misplaced_operator(name)
+
+
+def _lacks_order(x: Quantity, user: str) -> bool:
+    """Whether `x` is a multiple of the identity of any order, and the order matters to `user`."""
+    return plain(x) is not x and not (user == "det" and plain(x) == 1)
 
 
 def _counts(numbers: list[int]) -> list[int]:

@@ -267,6 +267,9 @@ class Model(CheckedModel):
             if name in self.scope.kinds and name not in renamed:
                 message = f"'{name}' is a {self.scope.kinds[name]} of the model; use another name"
                 raise InputError(message, definition.body.place)
+            if name in self.scope.matrix_calls:
+                message = f"the model uses the built-in {name}(...); use another name"
+                raise InputError(message, definition.body.place)
 
         def rename(expr: Expr, bound: Iterable[str] = ()) -> Expr:
             def calls(node: Expr) -> Expr:

@@ -69,6 +69,7 @@ class Scope:
         self.definitions: dict[str, Definition] = {}  # the measures are among them
         self.uses: dict[str, Use] = {}  # what each definition depends on
         self._with_matrices: set[str] = set()  # the definitions that involve matrices
+        self.matrix_calls: set[str] = set()  # the functions of matrices that the model calls
         self.variables: list[str] = []
         self.rules: list[str] = []
         self.time = self.laplace = ""  # `t` and `s`, with underscores if the model has these
@@ -136,13 +137,15 @@ class Scope:
             constants += [variable.low, variable.high, variable.initial]
         for expr in constants:
             self.check(expr, Use.CONSTANT)
-        for rule in model.rules:
-            for expr in (rule.when, rule.rate, *rule.to.values()):
-                self.check(expr, Use.STATE)
-        if model.where is not None:
-            self.check(model.where, Use.STATE)
+        stateful = [x for rule in model.rules for x in (rule.when, rule.rate, *rule.to.values())]
+        stateful += [] if model.where is None else [model.where]
+        for expr in stateful:
+            self.check(expr, Use.STATE)
         for expr in model.measures.values():
             self.check(expr, Use.MEASURE)
+        bodies = [self.definitions[name].body for name in self._with_matrices]
+        calls = (node for expr in (*constants, *stateful, *bodies) for node in expr.find("call"))
+        self.matrix_calls = {node.value for node in calls if self.is_matrix_call(node)}
 
     def is_function(self, name: str) -> bool:
         return name in self.definitions and self.definitions[name].arguments is not None

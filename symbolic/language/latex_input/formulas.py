@@ -193,6 +193,8 @@ class FormulaReader(SymbolReader):
         token, attached = rest[-1], self.attachments(rest)
         if attached.below or attached.primes or not attached.above:
             raise self.error("only a name takes a subscript or a prime; remove it", token)
+        if self.transposes(base, attached.above):
+            return self.node("call", [base], token, "transpose")
         return self.node("pow", [base, self.formula(attached.above.inner, token)], token)
 
     def braced(self, group: Token, rest: list[Token], divisor: bool) -> Expr:

@@ -13,7 +13,7 @@ from ergodica.symbolic.language.latex_input.tokens import (
     spelling,
     split_at_commas,
 )
-from ergodica.symbolic.language.tree import Definition
+from ergodica.symbolic.language.tree import Definition, Expr
 
 
 class ModelNames(Protocol):
@@ -26,6 +26,7 @@ class ModelNames(Protocol):
     time: str
 
     def is_function(self, name: str) -> bool: ...
+    def has_matrices(self, *exprs: Expr) -> bool: ...
 
 
 @dataclass

@@ -15,14 +15,22 @@ from ergodica.symbolic.language.latex_input.tokens import (
     FUNCTION_WORDS,
     NODES,
     RELATIONS,
+    TRANSPOSED,
     Token,
     next_kind,
     spelling,
     split_at_commas,
 )
-from ergodica.symbolic.language.operators import Op
+from ergodica.symbolic.language.operators import MATRIX_FUNCTIONS, Op
 from ergodica.symbolic.language.printers.text import to_text
-from ergodica.symbolic.language.tree import Expr, Payload, factors, is_named, is_probability
+from ergodica.symbolic.language.tree import (
+    Expr,
+    MatrixWord,
+    Payload,
+    factors,
+    is_named,
+    is_probability,
+)
 
 ENDS_OF_TERM = ("", ",", ";", "+", "-", *RELATIONS)
 _LOOK_AHEAD = 12  # tokens after a run of letters: room for two scripts, a bracket and some primes
@@ -48,6 +56,8 @@ class SymbolReader(ABC):
         return InputError(message, self.place.at(token.column))
 
     def node(self, op: Op, args: Sequence[Expr], token: Token, value: Payload = None) -> Expr:
+        if op == "call" and value in MATRIX_FUNCTIONS:
+            value = MatrixWord(value)
         return NODES.node(op, args, value, self.place.at(token.column))
 
     def product(self, operands: list[Expr], token: Token) -> Expr:
@@ -132,10 +142,26 @@ class SymbolReader(ABC):
 
     def power(self, base: Expr, above: Token, applied: bool, rest: list[Token]) -> Expr:
         """`base` raised. An `applied` power stands between a function and its arguments."""
+        if self.transposes(base, above):
+            return self.node("call", [base], above, "transpose")
         exponent = self.formula(above.inner, above)
         if applied and (exponent.op == "neg" or next_kind(rest) == "^"):
             raise self.error("this power of a function is ambiguous; write (f(x))^{n}", above)
         return self.node("pow", [base, exponent], above)
+
+    def transposes(self, base: Expr, above: Token) -> bool:
+        """Whether the superscript `above` is the sign of a transpose."""
+        script, known = spelling(above.inner), self.names.known()
+        if script != TRANSPOSED and not (script == "T" and self.names.scope.has_matrices(base)):
+            return False
+        if "transpose" in self.names.scope.kinds:
+            raise self.error("a name 'transpose' of your own hides the built-in; rename it", above)
+        if script in known:
+            message = (
+                r"T is a name too; write ^{\top} for the transpose, or ^{1 \cdot T} for a power"
+            )
+            raise self.error(message, above)
+        return True
 
     def chosen(
         self, token: Token, readings: list[Reading], attached: Attachments

@@ -16,7 +16,8 @@ NODES = NodeMaker("formula")
 RELATIONS = ("==", "!=", "<=", ">=", "<", ">")
 INFIX = ("+", "-", "*", "/", *RELATIONS)
 # The commands such as \ln that name a built-in function, and the function.
-FUNCTION_WORDS = {**{f: f for f in "min max exp log sin cos".split()}, "ln": "log"}
+FUNCTION_WORDS = {**{f: f for f in "min max exp log sin cos det".split()}, "ln": "log"}
+TRANSPOSED = "⊤"  # the word for \top, which no model can have as a name
 BRACKETS = {"(": ")", "[": "]", r"\{": r"\}"}
 FENCES = {r"\lvert": "abs", r"\lfloor": "floor", r"\lceil": "ceil"}
 RANGE_REMEDY = "give one formula, and state a range such as 1 <= n <= N apart from it"
@@ -74,12 +75,14 @@ _KINDS = {
 _WORDS = {
     **{"\\" + word: word for word in (*GREEK.values(), *FUNCTION_WORDS, "ell")},
     **{r"\var" + word: word for word in "epsilon theta kappa rho phi".split()},
+    **dict.fromkeys((r"\top", r"\intercal", TRANSPOSED), TRANSPOSED),
 }
 # Spacing, empty comments, labels and changes of style.
 _IGNORED = re.compile(
     r"[\s~\u200b\ufeff]+|%[ \t]*(?=\r?\n)|\\[\s,;:!>]"
     r"|\\(?:tag\*?|label|hspace\*?)\s*\{(?:[^{}]|\{[^{}]*\})*\}"
-    r"|\\(?:(?:display|text|script)style|(?:no)?limits|nonumber|notag|rm|it|(?:thin|en)space)"
+    r"|\\(?:(?:display|text|script)style|(?:no)?limits|nonumber|notag|rm|it|(?:thin|en)space"
+    r"|mathbf|boldsymbol|bm)"
     r"(?![A-Za-z])"
 )
 _SIZE = re.compile(r"\\(?:(left|right)|[bB]igg?([lr]?))(?![A-Za-z])\s*")
