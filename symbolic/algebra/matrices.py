@@ -127,7 +127,11 @@ def plain(x: Quantity) -> Quantity:
 def described(x: Quantity) -> str:
     """Such as "a 2×3 matrix"."""
     height, width = as_matrix(x).shape
-    return "a number (1×1)" if height == width == 1 else f"a {height}×{width} matrix"
+    if height == width == 1:
+        return "a number (1×1)"
+    spoken_first = f"{height:,}".partition(",")[0]
+    article = "an" if spoken_first in ("11", "18") or spoken_first[0] == "8" else "a"
+    return f"{article} {height}×{width} matrix"
 
 
 def square(x: Quantity, use: str) -> Matrix:
