@@ -36,6 +36,7 @@ NeverNegative: TypeAlias = Callable[[Node], bool]
 _Rows: TypeAlias = list[list[Value]]
 
 _SINGULAR = "the matrix to invert is singular"
+_GROWING = 64  # bits; a power with entries this long is taken to double them at each squaring
 _MOST_MINORS = 3000  # enough to invert a full matrix of order 8; each further order doubles them
 
 
@@ -46,7 +47,7 @@ def inverse(x: Quantity, never_negative: NeverNegative = lambda _: False) -> Qua
     rows: Sequence[Sequence[Value]]
     try:
         if matrix.rational is not None:
-            matrices.check_digits(matrix.bits * matrix.width, matrix.width**2)
+            rationals.check_bits(matrix.bits * matrix.width)
             rows = matrix.rational.inv().tolist()
         else:
             rows = _with_symbols(matrix, never_negative)
@@ -58,7 +59,7 @@ def inverse(x: Quantity, never_negative: NeverNegative = lambda _: False) -> Qua
 def determinant(x: Quantity) -> Value:
     matrix = matrices.square(x, "a determinant")
     if matrix.rational is not None:
-        matrices.check_digits(matrix.bits * matrix.width, matrix.width**2)
+        rationals.check_bits(matrix.bits * matrix.width)
         return matrix.rational.det()
     everything = tuple(range(matrix.width))
     with suppress(_TooManyMinors):
@@ -72,7 +73,11 @@ def power(x: Quantity, exponent: int, invert: Callable[[Quantity], Quantity]) ->
     base = invert(x) if exponent < 0 else x
     result: Quantity = matrices.aligned(matrices.IDENTITY, matrix, "")[0]
     rationals.check_bits(abs(exponent))
-    for digit in f"{abs(exponent):b}":
+    digits = f"{abs(exponent):b}"
+    for done, digit in enumerate(digits):
+        so_far = matrices.as_matrix(result)
+        if so_far.rational is not None and so_far.bits > _GROWING:
+            matrices.check_digits(so_far.bits << (len(digits) - done), matrix.width**2)
         result = matrices.times(result, result)
         if digit == "1":
             result = matrices.times(result, base)

@@ -70,7 +70,7 @@ def test_the_failing_entry_is_named(check):
     (finding,) = outcome.findings
     assert outcome.verdict == "refuted"
     assert finding.more["entry"] == "row 1 (i=0, n=1), column 2 (i=1, n=0)"
-    assert (finding.computed, finding.printed) == ("2", "0")
+    assert (finding.computed, finding.printed) == (str(finding.at["theta"] * finding.at["mu"]), "0")
 
 
 @pytest.mark.parametrize(

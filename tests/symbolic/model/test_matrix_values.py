@@ -111,7 +111,7 @@ def test_values(text, expected):
         ("matrix(1, i, 1, 2, i, 1, 2)", InputError, "two names"),
         ("dist(1)", InputError, "solved chain"),
         ("eye(10^9)", LimitError, "entries"),
-        ("ones(300, 300)^1000000", LimitError, "digits"),
+        ("ones(30, 30)^1000000", LimitError, "digits"),
     ],
 )
 def test_errors(text, error, words):
