@@ -14,6 +14,7 @@ from ergodica.audit.kinds import check_claim
 from ergodica.audit.statements import refutations
 from ergodica.files.claims import read_paper
 from ergodica.symbolic.errors import OutOfTime
+from ergodica.symbolic.model.points import point_text
 from ergodica.symbolic.model.statement import phrase_text
 
 MEASURES = {
@@ -138,7 +139,9 @@ def test_a_probability_becomes_a_simple_fraction_and_never_one(read):
 def test_rates_from_a_narrow_region_are_short(read, region, ratio):
     at = shown(read(f"L == (0 if {region} else L)", given={"c": 1, "K": 2})).at
     assert abs(at["lambda"] / at["mu"] - ratio) < Fraction("0.0005")
-    assert len(f"{at['lambda']}{at['mu']}") <= 11
+    assert len(point_text({name: at[name] for name in ("lambda", "mu")})) <= len(
+        "lambda=7.0015, mu=1"
+    )
 
 
 def test_an_abstract_function_has_its_own_definition_or_whole_values(read):

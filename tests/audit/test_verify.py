@@ -59,8 +59,8 @@ def test_a_table_with_an_empty_cell_and_a_wrong_one(audit):
 @pytest.mark.parametrize(
     ("formula", "extra", "at"),
     [
-        ("P[1] == 4*lambda/mu*P[0]", "", {"M": 1}),  # right only at the default size
-        ("P[1] == M/8*P[0]", "", {"M": 1}),  # right only at the default rates
+        ("P[1] == 4*lambda/mu*P[0]", "", {"M": 2}),  # right only at the default size
+        ("P[1] == M/8*P[0]", "", {"M": 2}),  # right only at the default rates
         ("P[2] == M*max(M - 1, 1)*(lambda/mu)^2*P[0]", "", {"M": 1}),  # wrong only at the edge
         ("P[n] == (M - n + 1)*lambda/mu*P[n - 1]*(n < 37)", 'for = "1 <= n <= M"', {"n": 37}),
         ("P[j] >= P[k]", 'for = "0 <= j < k <= M"', {}),

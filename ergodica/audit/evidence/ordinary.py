@@ -30,6 +30,7 @@ from ergodica.symbolic.deciding.sizes import Sizes, entries_of
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model.indices import Indices
+from ergodica.symbolic.model.points import json_input
 
 _Point: TypeAlias = dict[str, Fraction]  # the free parameters, and values such as "phi(2)"
 
@@ -105,8 +106,8 @@ def _sizes_of(trial: Trial) -> Sizes:
 
 
 def _length(value: Fraction) -> int:
-    """About the number of digits with which it is written."""
-    return len(str(value.numerator)) + len(str(value.denominator)) - (value.denominator == 1)
+    """The number of characters with which it is shown."""
+    return len(str(json_input(value)))
 
 
 def _simpler(value: Fraction, taken: Collection[Fraction]) -> Iterator[Fraction]:
@@ -199,7 +200,7 @@ class _Search:
         # A narrow region is mostly one of ratios, so a change of the unit of time stays inside it.
         for unit in sorted({abs(point[k]) for k in free} - {Fraction(0)}):
             scaled = {k: x / unit if k in free else x for k, x in point.items()}
-            if max(map(_length, point.values())) > 2 and (found := self.failing(sized, scaled)):
+            if max(map(_length, point.values())) > 3 and (found := self.failing(sized, scaled)):
                 trial, point = found, scaled
                 break
         for name in [*point, *point]:  # twice, as each change makes room for the others

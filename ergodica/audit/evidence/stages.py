@@ -43,7 +43,7 @@ from ergodica.symbolic.model import sampling
 _FEW_TERMS, _MANY_TERMS = 2500, 60_000
 
 # Extreme rates cost many more chains. Of the sizes that are not decided, they are tried only at the
-# first few, which give the smallest counterexample, and at the last few, which are the largest.
+# first few, which give a small counterexample, and at the last few, which are the largest.
 _THOROUGH_FIRST, _THOROUGH_LAST = 5, 4
 
 
