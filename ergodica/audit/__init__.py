@@ -29,4 +29,6 @@ The claims are of two families. Neither imports the other; both write numbers by
   them, entries of the generator and special cases. `evidence/` has the stages that they all pass.
 - `numbers/` has those about printed numbers: tables, bounds, trends, optima and iterations. They
   are computed again at the paper's inputs, so the best that they can be is `confirmed`.
+
+`own_equations` needs both: it holds a printed table against the printed equations.
 """

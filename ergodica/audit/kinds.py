@@ -13,11 +13,13 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from ergodica.audit import deadline, provisional
-from ergodica.audit.numbers.bounds import check_bound
+from ergodica.audit.numbers.bounds import check_bound, check_bound_over_grid, check_statement
+from ergodica.audit.numbers.iterations import check_iterations
 from ergodica.audit.numbers.missing_inputs import check_missing_inputs
-from ergodica.audit.numbers.optima import check_iterations, check_optimum
-from ergodica.audit.numbers.tables import check_table
+from ergodica.audit.numbers.optima import check_optimum
 from ergodica.audit.numbers.trends import check_trend
+from ergodica.audit.numbers.values import check_table
+from ergodica.audit.own_equations import check_by_equations
 from ergodica.audit.statements.equations import check_equation
 from ergodica.audit.statements.formulas import check_formula, check_rate
 from ergodica.audit.statements.systems import check_system
@@ -30,6 +32,8 @@ _COMMON = ("label", "note", "given", "doubt")  # keys that any claim may have
 _RANGE = ("for", "assume", "abstract")
 _FORMULA = (*_RANGE, "latex", "limit", "equals", "match")
 _OPTIMUM = ("over", "subject_to", "method", "at", "table", "columns")
+_TREND = ("direction", "over", "within", "strictly", "unknown", "table", "columns")
+_TREND_OF_OPTIMA = ("minimize", "maximize", "choose", "subject_to")
 _FAULT_LENGTH = 100  # characters of an unexpected exception that fit in an outcome's sentence
 
 
@@ -45,9 +49,11 @@ def _unchecked(claim: Claim) -> Outcome:
 
 
 def _check_bound(claim: Claim) -> Outcome:
-    """Without a table to hold against it, a bound is a formula."""
+    """Without a table or a grid to hold against it, a bound is a formula."""
     if "table" in claim.fields:
         return check_bound(claim)
+    if "over" in claim.fields:
+        return check_bound_over_grid(claim)
     return check_formula(replace(claim, fields={**claim.fields, "formula": claim.fields["bound"]}))
 
 
@@ -60,8 +66,10 @@ KINDS = {
     "rate": Kind("rate", check_rate, (*_RANGE, "from", "to")),
     "formula": Kind("formula", check_formula, _FORMULA),
     "latex": Kind("formula", check_formula, _FORMULA),
-    "trend": Kind("trend", check_trend, ("direction", "over")),
-    "bound": Kind("bound", _check_bound, (*_RANGE, "table", "columns")),
+    "trend": Kind("trend", check_trend, (*_TREND, *_TREND_OF_OPTIMA)),
+    "bound": Kind("bound", _check_bound, (*_RANGE, "table", "columns", "over")),
+    "statement": Kind("bound", check_statement, ("table", "columns")),
+    "equations": Kind("table", check_by_equations, ("table", "columns")),
     "iterations": Kind(
         "iterations", check_iterations, ("minimize", "maximize", "over", "method", "columns")
     ),

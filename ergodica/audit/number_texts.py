@@ -65,5 +65,10 @@ def value_texts(value: AnyNumber, allow_fraction: bool = True) -> tuple[str, str
     return exact, rounded.rstrip("0") if "." in rounded and "e" not in rounded else rounded
 
 
+def some_of(count: int, total: int, plural: str) -> str:
+    """Such as "3 of 4 cells" or "none of the 4 cells". A single one needs words of its own."""
+    return f"{count} of {total} {plural}" if count else f"none of the {total} {plural}"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

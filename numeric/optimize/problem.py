@@ -126,6 +126,7 @@ class Candidate:
     shown: tuple[NamedPoint, Number] | None = None
     precise: tuple[NamedPoint, Number] | None = None  # point and value to the digits asked for
     certificate: Certificate | None = None
+    unreached: str = ""  # if no optimum is attained, where the search leads: "as mu tends to 0"
 
     @property
     def reported(self) -> tuple[NamedPoint, Number]:

@@ -31,7 +31,7 @@ def audit(tmp_path):
         ("1.2e-3", "0.00131", "refuted", ""),
         ("6.63782", "0.6637821", "refuted", "decimal point one place too far right"),
         ("1.2435", "1.2345", "refuted", "two digits swapped: 43 for 34"),
-        ("0.99907", "0.990712", "refuted", "an extra digit 9"),
+        ("0.99907", "0.990712", "refuted", "digits moved one place right by a repeated 9"),
         ("14.766", "14.7566", "refuted", "a digit 5 dropped"),
         ("-0.25", "0.25", "refuted", "wrong sign"),
         ("1/3", "1/3", None, None),

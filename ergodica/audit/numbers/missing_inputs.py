@@ -31,7 +31,9 @@ from ergodica.audit.numbers.tables import (
     table_of,
     true_values,
 )
-from ergodica.audit.verdicts import Inputs, JsonObject, Outcome, inputs_json, worst
+from ergodica.audit.numbers.unreproduced import unreproduced_table
+from ergodica.audit.numbers.wrong_cells import WrongCells, cells_of, with_values
+from ergodica.audit.verdicts import Inputs, Outcome, inputs_json, worst
 from ergodica.files.claims import Claim
 from ergodica.numeric.floats.arrays import Floats
 from ergodica.numeric.grid import Grid
@@ -40,7 +42,7 @@ from ergodica.symbolic import progress
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.model import sampling
 from ergodica.symbolic.model.model import Model
-from ergodica.symbolic.model.points import json_input, point_text
+from ergodica.symbolic.model.points import point_text
 
 Guess: TypeAlias = Inputs  # a value for each missing input
 
@@ -301,12 +303,6 @@ def _search(misfit: Misfit, ranges: Sequence[Range]) -> list[_Score]:
     return sorted((x for x in scores if misfit.allows(x.guess)), key=lambda x: x.largest)
 
 
-def _range_text(given: Range) -> str:
-    if given.listed:
-        return f"{given.name} in {[json_input(x) for x in given.listed]}"
-    return f"{given.name} in {json_input(given.low)}..{json_input(given.high)}"
-
-
 def check_missing_inputs(claim: Claim) -> Outcome:
     model, table = claim.given_model(), table_of(claim)
     ranges = read_over(model, claim.fields["unknown"], place=claim.at("unknown"))
@@ -325,21 +321,16 @@ def check_missing_inputs(claim: Claim) -> Outcome:
     within = _RIGHT if scores[0].largest <= _RIGHT else _LAST_DIGIT
     guesses = [score.guess for score in scores if score.largest <= within]
     guesses = guesses or [min(scores, key=lambda score: score.squares).guess]
-    best, count = guesses[0], sum(len(row.cells) for row in rows)
+    best = guesses[0]
     findings = [f for row in rows for f in judge_cells(replace(row, model=row.model.set(best)))]
-    more: JsonObject
-    if worst(f.verdict for f in findings) in ("confirmed", "last-digit"):
-        detail = (
-            f"reproduced with {'; or '.join(map(point_text, guesses[:_NAMED]))}: "
-            f"{count - len(findings)} of {count} cells are right to the last digit"
-        )
-        more = {"reproduced_with": [inputs_json(guess) for guess in guesses]}
-    else:
-        findings = [replace(f, verdict="unreproducible", suggestion="") for f in findings]
-        detail = (
-            f"no value searched ({', '.join(map(_range_text, ranges))}) gives the table; the best "
-            f"fit, {point_text(best)}, misses {len(findings)} of {count} cells, by up to "
-            f"{max(finding.gap for finding in findings):.3g}"
-        )
-        more = {"best_fit": inputs_json(best)}
-    return replace(outcome_of(table, detail, findings), more=more)
+    if worst(f.verdict for f in findings) not in ("confirmed", "last-digit"):
+        return unreproduced_table(claim, table, cells_of(rows), findings, ranges, best)
+    wrong = WrongCells(cells_of(rows), findings)
+    detail = f"reproduced with {'; or '.join(map(point_text, guesses[:_NAMED]))}: {wrong.tally()}"
+    outcome = outcome_of(table, detail, findings)
+    outcome.more = {"reproduced_with": [inputs_json(guess) for guess in guesses]}
+    if findings:
+        given = {**claim.fields.get("given", {}), **inputs_json(best)}
+        outcome.slips = wrong.slips(claim.label)
+        outcome.corrections = [with_values(table, findings, given=given, unknown=None)]
+    return outcome

@@ -1,70 +1,59 @@
-"""Claims about optima, and about the steps of Newton's method towards one.
+"""Claims about optima.
 
 The optima are in a table, one in each row, or there is a single one in `at`. For each row the
 optimum is searched for again. `printed_optimum` judges the printed point against that search. If
-the point stands, its last digits and the values printed with it are judged as in any table.
+the point stands, its last digits and the values printed with it are judged as in any table. If it
+does not, those values mean nothing, and are only replaced in the correction.
 """
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from ergodica.audit import provisional
-from ergodica.audit.numbers.printed import PrintedNumber, UndecidedError, judge, read_printed
-from ergodica.audit.numbers.printed_optimum import PrintedOptimum, nearest
+from ergodica.audit.number_texts import some_of
+from ergodica.audit.numbers.better_points import NOT_OPTIMAL, NotOptimal
+from ergodica.audit.numbers.elsewhere import inputs_of
+from ergodica.audit.numbers.narrower_optima import narrower_sense
+from ergodica.audit.numbers.printed import (
+    UndecidedError,
+    judge,
+    read_printed,
+    rounded_like,
+)
+from ergodica.audit.numbers.printed_optimum import PrintedOptimum
+from ergodica.audit.numbers.searches import digits_for, ranges_of, search_job, searched
 from ergodica.audit.numbers.tables import (
     ITERATION_HEADINGS,
+    Cell,
     Row,
+    as_csv,
     judge_cells,
+    marked,
     outcome_of,
     rows_under,
     table_of,
+    with_cells,
 )
+from ergodica.audit.numbers.wrong_cells import (
+    COMPUTED,
+    WrongCells,
+    cells_of,
+    right_cells,
+)
+from ergodica.audit.slips import Correction, Slip
 from ergodica.audit.verdicts import VERDICTS, Finding, Outcome, worst
 from ergodica.files.claims import Claim
 from ergodica.files.printed_tables import PrintedTable
-from ergodica.numeric.optimize.job import METHODS, STARTS, Job, untied
-from ergodica.numeric.optimize.problem import ATTAINED, DIGITS, Candidate
-from ergodica.numeric.optimize.ranking import Ranking
-from ergodica.numeric.optimize.search.plain_newton import NoStepError
-from ergodica.running.ranges import Range, read_over
-from ergodica.running.searching import candidates, job_of, problem_of, search_among
-from ergodica.running.workers import Workers
+from ergodica.numeric.optimize.problem import ATTAINED, Candidate
 from ergodica.symbolic import progress
-from ergodica.symbolic.errors import InputError, Place
+from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.language.names import canonical
 from ergodica.symbolic.model import checked
 from ergodica.symbolic.model.model import Model
-from ergodica.symbolic.model.points import point_text
-
-_SPARE_DIGITS = 8  # to which points are located, beyond the longest printed number
-
-_MOST_ITERATIONS = 1000  # a larger number is taken for a mistake in the table
-
-
-def _ranges_of(claim: Claim, model: Model) -> list[Range]:
-    return read_over(model, claim.fields.get("over"), place=claim.at("over"))
-
-
-def _search_job(claim: Claim, model: Model, ranges: Sequence[Range]) -> tuple[Job, list[Range]]:
-    """The search over the continuous variables, and the ranges of the discrete ones."""
-    fields = claim.fields
-    try:
-        problem = problem_of(
-            model, fields.get("minimize"), fields.get("maximize"), fields.get("subject_to"), ranges
-        )
-        return job_of(model, problem, ranges, claim.text("method", METHODS[0]), STARTS)
-    except InputError as error:
-        raise InputError(error.line, claim.place) from None
-
-
-def _digits_for(cells: Sequence[PrintedNumber]) -> int:
-    """The digits to which a point must be located. A fraction claims more digits than it has."""
-    lengths = (len(cell.text) + (DIGITS if cell.decimals is None else 0) for cell in cells)
-    return max(DIGITS, max(lengths, default=0) + _SPARE_DIGITS)
+from ergodica.symbolic.model.points import json_input, point_text
 
 
 def _optima_table(claim: Claim) -> PrintedTable:
@@ -75,39 +64,6 @@ def _optima_table(claim: Claim) -> PrintedTable:
     if not at:
         raise InputError("say what the optimum is, with 'at' or 'table'", claim.place)
     return PrintedTable(str(claim.place), list(at), [(1, [str(value) for value in at.values()])])
-
-
-def _searched(
-    claim: Claim, row: Row, stated: Mapping[str, PrintedNumber], digits: int
-) -> PrintedOptimum:
-    """The search starts as `optimize` would, and from the printed point too."""
-    ranges = _ranges_of(claim, row.model)
-    continuous = [r for r in ranges if not r.is_discrete]
-    printed_start = {
-        r.name: Fraction(nearest(r, stated[r.name].value))
-        for r in continuous
-        if r.name in stated and not isinstance(stated[r.name].value, float)
-    }
-    values = row.model.values_of(r.name for r in continuous)
-    moved = {  # the model's own values, where they lie outside their ranges
-        r.name: printed_start.get(r.name, nearest(r, values[r.name]))
-        for r in continuous
-        if nearest(r, values[r.name]) != values[r.name]
-    }
-    job, discrete = _search_job(claim, row.model.set(moved), ranges)
-    also = [printed_start] if printed_start else []
-    job = replace(job, method=METHODS[0], also=also, digits=digits, traced=False)
-    # Rows and claims that ask for the same search share it.
-    searched = [(r.name, r.low, r.high, r.listed) for r in discrete]
-    model = (dict(job.model.sizes), dict(job.model.settings), dict(job.model.define))
-    key = ("optimum", repr((model, replace(job, model=claim.model), searched)))
-    ranking = Ranking(job.model, job.problem)
-    if key not in claim.shared:
-        points = candidates(job, discrete) if discrete else [{}]
-        found = ranking.ordered(search_among(job, points, Workers()))
-        claim.shared[key] = untied(job, found, ranking)
-    job, found = claim.shared[key]
-    return PrintedOptimum(job, ranges, found, ranking, stated, row.inputs)
 
 
 def _at_optimum(optimum: PrintedOptimum, found: Candidate, results: Row) -> list[Finding]:
@@ -125,7 +81,7 @@ def _at_optimum(optimum: PrintedOptimum, found: Candidate, results: Row) -> list
 
 def _judge_count(claim: Claim, row: Row, found: Candidate, count: str) -> list[Finding]:
     """Judge the printed number of plain Newton steps, from the row's start."""
-    job, discrete = _search_job(claim, row.model, _ranges_of(claim, row.model))
+    job, discrete = search_job(claim, row.model, ranges_of(claim, row.model))
     if not job.variables:
         raise UndecidedError("a direct search has no iterations to count")
     (end,) = replace(job, method="newton")({r.name: found.point[r.name] for r in discrete})
@@ -140,33 +96,90 @@ def _judge_count(claim: Claim, row: Row, found: Candidate, count: str) -> list[F
     return [finding] if finding else []
 
 
-def _check_row(
-    claim: Claim, row: Row, stated: dict[str, PrintedNumber], results: Row, count: str
-) -> tuple[list[Finding], str]:
-    """The findings on one printed optimum, and what could not be settled.
+@dataclass
+class _JudgedRow:
+    """One printed optimum.
 
-    `row` has the inputs, `stated` the printed point, `results` the values printed at that point,
-    and `count` the printed number of iterations, if any.
+    row       its inputs, and any measures that are printed at the start
+    results   the values that are printed at the optimum
+    headings  of the printed variables, and of the count of "iterations" if there is one
+    findings  on single cells
     """
-    digits = _digits_for([*stated.values(), *results.printed])
-    optimum = _searched(claim, row, stated, digits)
-    findings: list[Finding] = []
-    try:
-        judged = optimum.judge()
-        if isinstance(judged, Finding):
-            return [judged], ""
+
+    optimum: PrintedOptimum
+    row: Row
+    results: Row
+    headings: Mapping[str, str]
+    findings: list[Finding] = field(default_factory=list)
+    refutation: NotOptimal | None = None
+    doubt: str = ""
+
+    def judge(self, claim: Claim, count: str) -> None:
+        """`count` is the printed number of iterations, if any."""
+        findings: list[Finding] = []
+        try:
+            judged = self.optimum.judge()
+            if isinstance(judged, NotOptimal):
+                self.refutation = judged
+            else:
+                findings = self._best_reading(judged)
+                findings += _judge_count(claim, self.row, judged[0], count) if count else []
+        except UndecidedError as error:
+            self.doubt = str(error)
+        if not self.doubt and any(f.verdict == "undecided" for f in findings):
+            self.doubt = "the optimum may not be the only one, so its values are not settled"
+        for finding in findings:
+            finding.cell = finding.cell or self._cell(finding.quantity.rstrip("*"))
+        self.findings = [*judge_cells(self.row), *findings]
+
+    def _best_reading(self, optima: Sequence[Candidate]) -> list[Finding]:
+        """Where optima tie, the printed values may be those of any."""
         readings = []
-        for found in judged:  # where optima tie, the printed values may be those of any
-            readings.append(_at_optimum(optimum, found, results))
+        for found in optima:
+            readings.append(_at_optimum(self.optimum, found, self.results))
             if not readings[-1]:
                 break
-        findings = min(readings, key=lambda own: VERDICTS.index(worst(f.verdict for f in own)))
-        findings += _judge_count(claim, row, judged[0], count) if count else []
-    except UndecidedError as error:
-        return findings, str(error)
-    if any(f.verdict == "undecided" for f in findings):
-        return findings, "the optimum may not be the only one, so its values are not settled"
-    return findings, ""
+        return min(readings, key=lambda own: VERDICTS.index(worst(f.verdict for f in own)))
+
+    def _cell(self, name: str) -> Cell:
+        return self.row.line, self.headings[name]
+
+    @property
+    def cells(self) -> list[Cell]:
+        """Those that were judged one by one."""
+        if self.refutation:
+            return cells_of([self.row])
+        starred = [(line, f"{heading}*") for line, heading in cells_of([self.results])]
+        return [*cells_of([self.row]), *starred, *map(self._cell, self.headings)]
+
+    def marks(self) -> list[Finding]:
+        """A finding at each coordinate that is to blame, with the optimum's own if there is one."""
+        if self.refutation is None:
+            return []
+        best, marks = self.refutation.optimum, []
+        for name in self.refutation.blamed or self.optimum.stated:
+            cell, right = self.optimum.stated[name], NOT_OPTIMAL
+            if best and name in best.exact:
+                right = rounded_like(cell, best.exact[name])
+            elif best:
+                right = str(json_input(best.point[name]))
+            place = self._cell(name)
+            marks.append(Finding("refuted", self.row.inputs, name, cell.text, right, cell=place))
+        return marks
+
+    def corrected(self) -> dict[Cell, str] | None:
+        """The cells that make the row true; None if there are none."""
+        cells = right_cells(self.findings)
+        if self.refutation is None:
+            return None if self.doubt else cells
+        if (best := self.refutation.optimum) is None:
+            return None
+        there = replace(self.results, model=self.optimum.job.model.set(best.exact_point))
+        cells.update(right_cells(judge_cells(there, "*")))
+        cells.update({mark.cell: mark.computed for mark in self.marks() if mark.cell})
+        if "iterations" in self.headings:  # they were steps towards another point
+            cells[self._cell("iterations")] = ""
+        return cells
 
 
 def _sort_columns(
@@ -194,94 +207,98 @@ def _sort_columns(
     return point, start, results
 
 
+def _slips(rows: Sequence[_JudgedRow], sense: str) -> list[Slip]:
+    """One for each edge towards which the objective escapes, and one for the other wrong points."""
+    groups: dict[str, list[tuple[_JudgedRow, NotOptimal]]] = {}
+    for row in rows:
+        if row.refutation:
+            groups.setdefault(row.refutation.escape, []).append((row, row.refutation))
+    slips = []
+    for escape, group in groups.items():
+        row, first = group[0]
+        says, repair, key = first.says, "", escape
+        if escape:
+            says += f"; but {sense}" if sense else ""
+        elif len(group) > 1:
+            says = f"{len(group)} printed points are not optimal; for example, {says}"
+        elif first.optimum:  # the text may repeat a row of a table
+            repair = f"write {first.finding.computed} for {first.finding.printed}"
+            key = repr((first.finding.quantity, repair, inputs_of(row.row.model)))
+        slips.append(Slip([says], [repair] if repair else [], key))
+    return slips
+
+
+def _corrections(claim: Claim, table: PrintedTable, rows: Sequence[_JudgedRow]) -> list[Correction]:
+    """A row for which there is no true optimum is left out."""
+    by_line = {row.row.line: row.corrected() for row in rows}
+    lost = [line for line, cells in by_line.items() if cells is None]
+    if len(lost) == len(rows):
+        return []
+    table = with_cells(
+        table, {k: x for cells in by_line.values() for k, x in (cells or {}).items()}
+    )
+    how = "with the computed optimum" if any(row.refutation for row in rows) else COMPUTED
+    if "table" not in claim.fields:
+        at = {k: x for k, x in zip(table.header, table.rows[0][1], strict=True) if x}
+        return [Correction([{"at": at}], how)]
+    how += ", and without the rows whose optimum was not found" if lost else ""
+    return [Correction([{"table": as_csv(table, lost), "columns": None}], how)]
+
+
+def _outcome(claim: Claim, table: PrintedTable, rows: Sequence[_JudgedRow], sense: str) -> Outcome:
+    """`sense` is a narrower one in which the refuted points do stand."""
+    cells = [cell for row in rows for cell in row.cells]
+    wrong = WrongCells(cells, [f for row in rows for f in row.findings]).without_chance_causes()
+    refutations = [row.refutation.finding for row in rows if row.refutation]
+    standing = sum(not (row.refutation or row.doubt) for row in rows)
+    detail = f"{some_of(standing, len(rows), 'optima')} stand"
+    if len(rows) == 1:
+        detail = "the printed optimum stands" if standing else "the printed optimum is not settled"
+        detail = "the printed point is not optimal" if refutations else detail
+    if len(refutations) < len(rows):  # a better point is one, however it was found
+        direct = all(r.is_discrete for r in rows[0].optimum.ranges)
+        detail += ", checked by " + ("direct search" if direct else "Newton's method, so locally")
+    detail += f"; but {sense}" if sense else ""
+    if wrong.wrong:
+        many = len(wrong.wrong) > 1
+        detail += f"; {len(wrong.wrong)} printed values are wrong" if many else "; a value is wrong"
+    doubts = [
+        f"at {point_text(row.row.inputs)}: {row.doubt}" if row.row.inputs else row.doubt
+        for row in rows
+        if row.doubt
+    ]
+    outcome = outcome_of(table, detail, [*refutations, *wrong.findings], doubts)
+    outcome.table = marked(table, [*wrong.findings, *(f for row in rows for f in row.marks())])
+    outcome.slips = _slips(rows, sense)
+    if wrong.wrong or not refutations:
+        outcome.slips += wrong.slips(claim.label)
+    return outcome
+
+
 def check_optimum(claim: Claim) -> Outcome:
     model, table = claim.given_model(), _optima_table(claim)
-    ranges = _ranges_of(claim, model)
-    point, start, results = _sort_columns(table.header, model, [r.name for r in ranges])
+    varied = [r.name for r in ranges_of(claim, model)]
+    point, start, results = _sort_columns(table.header, model, varied)
     before, after = rows_under(model, table, start), rows_under(model, table, results)
-    findings: list[Finding] = []
-    doubts: list[str] = []
-    standing = 0
+    rows: list[_JudgedRow] = []
     for (line, cells), row, result in progress.tracked(
         claim.label, list(zip(table.rows, before, after, strict=True))
     ):
         cell = dict(zip(table.header, cells, strict=True))
-        stated = {
-            name: read_printed(cell[h], table.place(line, h))
-            for h, name in point.items()
-            if cell[h]
-        }
-        count = "".join(cell.get(h, "") for h in ITERATION_HEADINGS)
-        found, doubt = _check_row(claim, row, stated, result, count)
-        if doubt:
-            doubts.append(f"at {point_text(row.inputs)}: {doubt}" if row.inputs else doubt)
-        for finding in (f for f in found if f.cell is None):
-            # A finding on the point as a whole is marked at the point's first column.
-            has_column = finding.quantity.rstrip("*") in table.header
-            finding.cell = line, finding.quantity if has_column else next(iter(point), "")
-        findings += [*judge_cells(row), *found]
-        if any(finding.verdict == "refuted" for finding in found):
-            provisional.record(Outcome("refuted", "an optimum does not stand", list(findings)))
-        elif not doubt:
-            standing += 1
-    direct = all(r.is_discrete for r in ranges)
-    searched = "by direct search" if direct else "by Newton's method, so locally"
-    detail = f"{standing} of {len(table.rows)} optima stand, checked {searched}"
-    return outcome_of(table, detail, findings, doubts)
-
-
-def _newton_points(job: Job, count: int, digits: int) -> tuple[list[dict[str, Fraction]], str]:
-    """The start and up to `count` plain Newton steps, and why there are no more."""
-    search, points = job.search({}), []
-    try:
-        for x, _ in itertools.islice(search.iterates(digits), count + 1):
-            points.append(search.box.named(x))
-    except NoStepError as error:
-        return points, f"Newton's method cannot go on from iteration {len(points) - 1}: {error}"
-    return points, ""
-
-
-def check_iterations(claim: Claim) -> Outcome:
-    """The first row is the start. Each later one is compared with the point after that many plain
-    Newton steps with exact derivatives, and with the measures there.
-    """
-    model, table = claim.given_model(), table_of(claim, "iterations")
-    names = [r.name for r in _ranges_of(claim, model)]
-    varied = [h for h in table.header if canonical(h) in names]
-    counter = next((h for h in table.header if h in ITERATION_HEADINGS), None)
-    if counter is None or len(varied) < len(names):
-        raise InputError(
-            f"the table needs the columns iteration, {', '.join(names)}", Place(table.file)
-        )
-    rows = rows_under(model, table, [h for h in table.header if h != counter])
-    job, discrete = _search_job(claim, rows[0].model, _ranges_of(claim, rows[0].model))
-    if discrete:
-        raise InputError("Newton's method varies parameters over intervals only", claim.at("over"))
-    numbers, stated = [], []
-    for line, cells in table.rows:
-        cell = dict(zip(table.header, cells, strict=True))
-        place = table.place(line, counter)
-        number = read_printed(cell[counter], place).value
-        if number not in range(_MOST_ITERATIONS):
-            raise InputError("iterations are numbered 0, 1, 2 and so on", place)
-        numbers.append(int(number))
-        stated.append({h: read_printed(cell[h], table.place(line, h)) for h in varied})
-    every = [
-        c for own, row in zip(stated, rows, strict=True) for c in (*own.values(), *row.printed)
-    ]
-    points, trouble = _newton_points(job, max(numbers) - numbers[0], _digits_for(every))
-    findings: list[Finding] = []
-    count = 0
-    for row, number, own in zip(rows, numbers, stated, strict=True):
-        if number < numbers[0]:
-            raise InputError("the first row must be the start", row.place)
-        if number - numbers[0] >= len(points):
-            continue
-        point, at = points[number - numbers[0]], {"iteration": number}
-        for heading, shown in own.items():
-            if finding := judge(shown, point[canonical(heading)], heading, at):
-                findings.append(replace(finding, cell=(row.line, heading)))
-        findings += judge_cells(replace(row, model=row.model.set(point), inputs=at))
-        count += len(row.cells) + len(varied)
-    detail = f"{count - len(findings)} of {count} cells match Newton's steps with exact derivatives"
-    return outcome_of(table, detail, findings, [trouble] if trouble else [])
+        headings = {name: h for h, name in point.items() if cell[h]}
+        stated = {k: read_printed(cell[h], table.place(line, h)) for k, h in headings.items()}
+        if counter := next(filter(cell.get, ITERATION_HEADINGS), None):
+            headings["iterations"] = counter
+        printed = {name: number.value for name, number in stated.items()}
+        digits = digits_for([*stated.values(), *result.printed])
+        search = searched(claim, row.model, ranges_of(claim, row.model), printed, digits)
+        rows.append(_JudgedRow(PrintedOptimum(search, stated, row.inputs), row, result, headings))
+        rows[-1].judge(claim, cell[counter] if counter else "")
+        if (outcome := _outcome(claim, table, rows, "")).verdict == "refuted":
+            provisional.record(outcome)
+    if refuted := [(row.optimum, row.refutation) for row in rows if row.refutation]:
+        subject = "it" if len(rows) == 1 else "each point that fails"
+        outcome = _outcome(claim, table, rows, narrower_sense(claim, refuted, subject))
+    if outcome.slips:
+        outcome.corrections = _corrections(claim, table, rows)
+    return outcome

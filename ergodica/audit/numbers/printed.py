@@ -13,6 +13,7 @@ import math
 import re
 import sys
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 
 from ergodica.audit.number_texts import Real, fixed, magnitude, significant
@@ -26,6 +27,9 @@ SPARE_DIGITS = 25
 _TIE = Fraction(1, 10**20)
 _EXACT_DIGITS = 20  # beyond its own length, to which a printed fraction must agree
 _PLACES = {1: "one place", 2: "two places", 3: "three places"}
+# A digit dropped or added is only believed if so many right ones follow it. A single one would
+# match by chance in one wrong number out of ten.
+_WITNESSES = 2
 
 
 class UndecidedError(Exception):
@@ -87,6 +91,22 @@ def written_like(printed: PrintedNumber, true: Real) -> str:
     return fixed(true, max(printed.decimals, len(printed.digits) - 1 - magnitude(true)))
 
 
+def rounded_like(printed: PrintedNumber, true: Real) -> str:
+    """The cell that should have been printed; empty if there is no value.
+
+    It has the printed decimals, or the printed number of digits if there is a power of ten.
+    """
+    if isinstance(true, float):
+        return "" if math.isnan(true) else str(true)
+    if printed.decimals is None:
+        return written_like(printed, true)
+    is_plain = re.fullmatch(r"\W*[0-9.]+", printed.text) is not None
+    if not true or (is_plain and magnitude(true) < _EXACT_DIGITS):
+        return fixed(true, max(printed.decimals, 0))
+    digits = max(len(printed.digits), 1)
+    return f"{Decimal(significant(true, digits)):.{digits - 1}e}"
+
+
 def slip(printed: PrintedNumber, true: Real) -> str:
     """The likely cause of a wrong number, or nothing.
 
@@ -97,6 +117,9 @@ def slip(printed: PrintedNumber, true: Real) -> str:
         return ""
     if 0 < abs(true) - abs(Fraction(printed.value)) < printed.unit and true * printed.value >= 0:
         return "truncated instead of rounded"
+    if printed.verdict(true) == "last-digit":
+        once = fixed(true, decimals + 1)
+        return f"rounded twice, by way of {once}" if _rounds_to(once, printed) else ""
     if len(digits) < 2:
         return ""
     if printed.verdict(-true) == "confirmed":
@@ -104,14 +127,25 @@ def slip(printed: PrintedNumber, true: Real) -> str:
     for shift in (1, -1, 2, -2, 3, -3):
         if printed.verdict(true * Fraction(10) ** shift) == "confirmed":
             return f"decimal point {_PLACES[abs(shift)]} too far {'right' if shift > 0 else 'left'}"
-    if len(digits) < 3 or printed.verdict(true) != "refuted":
-        return ""
-    return _slip_in_digits(digits, true, decimals)
+    return _slip_in_digits(digits, true, decimals) if len(digits) > 2 else ""
+
+
+def _rounds_to(text: str, printed: PrintedNumber) -> bool:
+    return Fraction(fixed(Fraction(text), printed.decimals or 0)) == printed.value
 
 
 def _dropped(long: str, short: str) -> str | None:
-    """The digit, other than the last, without which `long` is `short`."""
-    return next((c for k, c in enumerate(long[:-1]) if long[:k] + long[k + 1 :] == short), None)
+    """The digit, well before the last, without which `long` is `short`."""
+    early = enumerate(long[:-_WITNESSES])
+    return next((c for k, c in early if long[:k] + long[k + 1 :] == short), None)
+
+
+def _moved(same: str, digits: str, first: int, last: int) -> str | None:
+    """The digit that has gone from one end of the stretch `first..last` to the other."""
+    right, shown = same[first : last + 1], digits[first : last + 1]
+    if shown == right[1:] + right[0]:
+        return right[0]
+    return right[-1] if shown == right[-1] + right[:-1] else None
 
 
 def _slip_in_digits(digits: str, true: Fraction, decimals: int) -> str:
@@ -126,16 +160,21 @@ def _slip_in_digits(digits: str, true: Fraction, decimals: int) -> str:
             return f"two digits swapped: {digits[i : j + 1]} for {same[i : j + 1]}"
     if len(same) == len(digits) and len(wrong) == 1 and wrong[0] < len(same) - 1:
         return f"one wrong digit: {digits[wrong[0]]} for {same[wrong[0]]}"
+    alike = len(same) == len(digits) and len(wrong) > 1
+    if alike and (digit := _moved(same, digits, wrong[0], wrong[-1])):
+        return f"a digit {digit} moved"
     for places in (decimals, decimals + 1):
         if (digit := _dropped(right(places), digits)) is not None:
             return f"a digit {digit} dropped"
     for places in (decimals, decimals - 1):
         if len(digits) > 3 and (digit := _dropped(digits, right(places))) is not None:
+            if digits.replace(2 * digit, digit, 1) == right(places):
+                return f"digits moved one place right by a repeated {digit}"
             return f"an extra digit {digit}"
     return ""
 
 
-def _gap(a: Real, b: Real) -> float:
+def distance(a: Real, b: Real) -> float:
     """It only ranks findings, so one beyond doubles counts as the largest double."""
     if isinstance(a, float) or isinstance(b, float):
         return math.inf
@@ -147,7 +186,8 @@ def judge(printed: PrintedNumber, true: Real, quantity: str, at: Inputs) -> Find
     verdict = printed.verdict(true)
     if verdict == "confirmed":
         return None
-    more = {"value": significant(true, max(len(printed.digits) + 4, 10))}
+    value = significant(true, max(len(printed.digits) + 4, 10))
+    more = {"value": value, "rounded": rounded_like(printed, true)}
     return Finding(
         verdict,
         at,
@@ -156,5 +196,5 @@ def judge(printed: PrintedNumber, true: Real, quantity: str, at: Inputs) -> Find
         written_like(printed, true),
         slip(printed, true),
         more,
-        gap=_gap(true, printed.value),
+        gap=distance(true, printed.value),
     )

@@ -6,12 +6,15 @@ is settled here: a column is an input (a size, a parameter or the time), a measu
 
 from __future__ import annotations
 
+import csv
+import io
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache, partial
+from typing import TypeAlias
 
 from flint import arb
 
@@ -27,7 +30,6 @@ from ergodica.numeric.solvers.request import Request
 from ergodica.numeric.solvers.solving import solve
 from ergodica.running.inputs import strings
 from ergodica.running.ranges import read_range
-from ergodica.symbolic import progress
 from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.algebra.rationals import from_fraction
 from ergodica.symbolic.errors import ErgodicaError, InputError, LimitError, Place, unknown
@@ -42,6 +44,8 @@ from ergodica.symbolic.model.parts import entries
 from ergodica.symbolic.model.scope import Use
 
 ITERATION_HEADINGS = ("iteration", "iterations")
+
+Cell: TypeAlias = tuple[int, str]  # the line of the file, and the heading
 
 _NARROW = 1000  # an enclosure serves only if it is narrower than this part of a printed unit
 
@@ -59,12 +63,12 @@ class Row:
         return [cell for _, cell in self.cells.values()]
 
 
-def _is_input(model: Model, column: Expr) -> bool:
+def is_input(model: Model, column: Expr) -> bool:
     named = column.op in ("name", "index")
     return named and (column.value in model.sizes or column.value in model.settings)
 
 
-def _heading(model: Model, text: str) -> str | None:
+def heading_of(model: Model, text: str) -> str | None:
     """The heading as the model spells it, or None if it means nothing to the model.
 
     `\\mu_{v}` is `mu_v`, and `en` is `EN` if only that fits. The star of an optimum is kept.
@@ -104,7 +108,7 @@ def _is_value(model: Model, cell: str) -> bool:
 
 def _is_words(model: Model, heading: str, cells: Sequence[str]) -> bool:
     """Numbers under an unknown heading are no remarks: the heading may be misspelt."""
-    if _heading(model, heading) is not None:
+    if heading_of(model, heading) is not None:
         return False
     numeric = (re.match(r"[-+−(<>≈~ ]*\.?\d[^A-Za-z]*$", x) or _is_value(model, x) for x in cells)
     return heads_remarks(heading) or not any(numeric)
@@ -124,9 +128,9 @@ def _without_words(model: Model, table: PrintedTable) -> PrintedTable:
 
 def table_of(claim: Claim, key: str = "table") -> PrintedTable:
     """The claim's table, with only its `columns` if it names some, or else without its remarks."""
-    table = claim.table(key, cache(partial(_heading, claim.model)))
+    table = claim.table(key, cache(partial(heading_of, claim.model)))
     keep = strings(claim.fields.get("columns", []), claim.at("columns"))
-    keep = [_heading(claim.model, heading) or heading for heading in keep]
+    keep = [heading_of(claim.model, heading) or heading for heading in keep]
     for heading in keep:
         if heading not in table.header:
             raise unknown("column", heading, table.header, claim.at("columns"))
@@ -174,7 +178,7 @@ def rows_of(model: Model, table: PrintedTable, keep_empty: bool = False) -> list
         if columns.count(column) > 1:
             raise InputError(f"'{to_text(column)}' heads two columns; keep one", column.place)
         try:
-            if not _is_input(model, column):
+            if not is_input(model, column):
                 model.scope.check(column, Use.MEASURE if time in columns else Use.DISTRIBUTION)
         except InputError as error:
             raise _hinted(error, to_text(column)) from None
@@ -182,7 +186,7 @@ def rows_of(model: Model, table: PrintedTable, keep_empty: bool = False) -> list
     for line, cells in table.rows:
         settings, values = {}, {}
         for heading, column, cell in zip(table.header, columns, cells, strict=True):
-            if _is_input(model, column) or column == time:
+            if is_input(model, column) or column == time:
                 settings[to_text(column)] = cell
             elif cell.strip("-–— "):
                 values[heading] = column, read_printed(cell, table.place(line, heading))
@@ -247,16 +251,36 @@ def judge_cells(row: Row, suffix: str = "") -> list[Finding]:
     return findings
 
 
-def _marked(table: PrintedTable, findings: Sequence[Finding]) -> Marked:
-    """The table for a report, with each finding at its cell."""
+def position_of(table: PrintedTable, cell: Cell | None) -> tuple[int, int] | None:
+    """The row and column of a cell. The heading may have a star that the table's lacks."""
+    line, heading = cell or (0, "")
     lines = [line for line, _ in table.rows]
-    wrong = {}
-    for finding in findings:
-        line, heading = finding.cell or (0, "")
-        heading = heading if heading in table.header else heading.removesuffix("*")
-        if line in lines and heading in table.header:
-            wrong[lines.index(line), table.header.index(heading)] = finding
+    heading = heading if heading in table.header else heading.removesuffix("*")
+    if line in lines and heading in table.header:
+        return lines.index(line), table.header.index(heading)
+    return None
+
+
+def marked(table: PrintedTable, findings: Sequence[Finding]) -> Marked:
+    """The table for a report, with each finding at its cell."""
+    wrong = {place: f for f in findings if (place := position_of(table, f.cell))}
     return Marked(table.header, [cells for _, cells in table.rows], wrong)
+
+
+def with_cells(table: PrintedTable, new: Mapping[Cell, str]) -> PrintedTable:
+    rows = [(line, list(cells)) for line, cells in table.rows]
+    for cell, text in new.items():
+        if place := position_of(table, cell):
+            rows[place[0]][1][place[1]] = text
+    return replace(table, rows=rows)
+
+
+def as_csv(table: PrintedTable, without: Collection[int] = ()) -> str:
+    """The table as text that a claim can hold, `without` some of its lines."""
+    text = io.StringIO()
+    kept = [cells for line, cells in table.rows if line not in without]
+    csv.writer(text, lineterminator="\n").writerows([table.header, *kept])
+    return text.getvalue()
 
 
 def outcome_of(
@@ -267,15 +291,4 @@ def outcome_of(
     if doubts:
         verdicts.append("undecided")
         detail += f"; {doubts[0]}"
-    return Outcome(worst(verdicts), detail, findings, table=_marked(table, findings))
-
-
-def check_table(claim: Claim) -> Outcome:
-    table = table_of(claim)
-    rows = rows_of(claim.given_model(), table)
-    findings = [
-        finding for row in progress.tracked(claim.label, rows) for finding in judge_cells(row)
-    ]
-    count = sum(len(row.cells) for row in rows)
-    detail = f"{count - len(findings)} of {count} cells are right to the last digit"
-    return outcome_of(table, "; ".join([detail, *table.notes]), findings)
+    return Outcome(worst(verdicts), detail, findings, table=marked(table, findings))

@@ -204,7 +204,7 @@ class OptimumJudge:
 
     def _note_no_optimum(self, found: Candidate, where: str) -> None:
         word = "falls" if self.problem.sense > 0 else "rises"
-        found.status = "not-attained"
+        found.status, found.unreached = "not-attained", where
         found.remarks.append(f"There is no optimum: the objective still {word} {where}.")
 
     def _note_bound(self, found: Candidate, i: int, side: int) -> None:
