@@ -27,6 +27,9 @@ from ergodica.symbolic.model.model import Model
 FEW_STATES, MANY_STATES = 300, 1500
 ANY_STATES = 10**18  # so the only limit is the user's own
 
+# The time of an exact inverse grows about as the fifth power of its order, to 0.1 s at this one.
+_STATES_TO_INVERT = 60
+
 _ALL_OF_THEM = 200  # if the assumptions leave at most so many choices, every one is tried
 _LOWEST = -8  # to which the sample goes; thresholds below it are found like any other
 
@@ -140,13 +143,27 @@ class SizeChooser:
     def _is_surely_tried(self, choice: SizeChoice) -> bool:
         if choice.needed or choice.most_states == ANY_STATES:
             return True
+        return self._box(choice) <= choice.most_states
+
+    def _box(self, choice: SizeChoice) -> int:
         key = entries_of(choice.sizes)
         if key not in self._boxes:
             try:
                 self._boxes[key] = box_size(self.model.changed(sizes=choice.sizes))
             except InputError:
                 self._boxes[key] = ANY_STATES
-        return self._boxes[key] <= choice.most_states
+        return self._boxes[key]
+
+    def _affordable(self, choices: list[SizeChoice], exprs: Sequence[Expr]) -> list[SizeChoice]:
+        """If `exprs` invert matrices, the larger half of a sample keeps only its small chains."""
+        model = self.model
+        nodes = (node for expr in model.closure(exprs) for node in expr.walk())
+        inverts = any(tree.is_call(node, "inv", "det") or node.op == "pow" for node in nodes)
+        if not (inverts and model.scope.has_matrices(*exprs)):
+            return choices
+        sample = sorted((c for c in choices if c.most_states == FEW_STATES), key=self._box)
+        dear = [c for c in sample[len(sample) // 2 :] if self._box(c) > _STATES_TO_INVERT]
+        return [choice for choice in choices if choice not in dear]
 
     def choose(
         self, exprs: Sequence[Expr], indices: Indices | None
@@ -157,8 +174,10 @@ class SizeChooser:
         if (every := self.allowed.every(about, indices, _ALL_OF_THEM)) is not None:
             most = ANY_STATES if len(every) == 1 else MANY_STATES
             return SizeChoice.in_order(SizeChoice(sizes, most) for sizes in every), True
-        choices = self._of_the_model + self._at_thresholds(self._of_the_model, exprs, indices)
-        choices += self._near_its_numbers + self._near_numbers([*exprs, *ranges], FEW_STATES)
+        choices = self._affordable(self._of_the_model, exprs)
+        choices = choices + self._at_thresholds(choices, exprs, indices)
+        near = self._near_its_numbers + self._near_numbers([*exprs, *ranges], FEW_STATES)
+        choices += self._affordable(near, exprs)
         # An inequality may well fail only once a size has outgrown its numbers.
         inequalities = [e for e in exprs if any("==" not in c.value for c in e.find("cmp"))]
         choices += self._near_numbers([n for e in inequalities for n in e.find("num")], MANY_STATES)

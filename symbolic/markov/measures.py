@@ -6,7 +6,7 @@ parameters, such as `n*mu + 1`, is therefore split: its mean is `mu` times the m
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import assert_never
 
 from ergodica.symbolic import progress
@@ -62,9 +62,16 @@ def _leaf(
 
 
 class Measures:
-    """Turns expressions into circuits for one chain. `centred` is as for `questions.meaning`."""
+    """Turns expressions into circuits for one chain. `centred` is as for `questions.meaning`.
 
-    def __init__(self, chain: Chain, centred: bool = False) -> None:
+    `solved` may give the value of a query at once. `dist` then holds those values, as a product of
+    matrices is far quicker in fractions than in circuits.
+    """
+
+    def __init__(
+        self, chain: Chain, centred: bool = False, solved: Callable[[Value], Value] = lambda x: x
+    ) -> None:
+        self._solved = solved
         self.chain = chain
         self.centred = centred
         self.evaluator = chain.evaluator
@@ -119,7 +126,7 @@ class Measures:
         if call.value == "block":
             return generator_block(chain, self._where(first, env), states)
         if call.value == "dist":
-            return state_row(chain, states, self.probability)
+            return state_row(chain, states, lambda k: self._solved(self.probability(k)))
 
         def entry(state: int) -> Value:
             return self._evaluated(first, self.evaluator.state(chain.states[state], env))

@@ -33,6 +33,7 @@ STATE = "@"
 _NOTHING: Env = {}
 _STACK_BUDGET = 150  # levels of trees, each a frame or two, well within Python's 1,000 frames
 _CALLS_A_DEFERRAL = 25  # about as many calls of a short definition as use up that budget
+_CALLS_A_MATRIX = 25  # a call that makes matrices takes as long as this many others, or longer
 _LONG_TASK = 500  # steps in one sum or range from which progress is reported
 
 
@@ -95,7 +96,11 @@ class Evaluator:
                 pending.popitem()
             except _DeferredCall as deferred:
                 key, name, *_ = deferred.args
-                if key in pending or len(pending) * _CALLS_A_DEFERRAL > limits.current().recursion:
+                progress.report("evaluating", self.steps)
+                calls = len(pending) * _CALLS_A_DEFERRAL
+                if self.scope.has_matrices(self.scope.definitions[name].body):
+                    calls *= _CALLS_A_MATRIX
+                if key in pending or calls > limits.current().recursion:
                     raise limits.exceeded(
                         "recursion",
                         f"'{name}' keeps calling itself",

@@ -76,7 +76,7 @@ def test_the_failing_entry_is_named(check):
 @pytest.mark.parametrize(
     ("formula", "words"),
     [
-        ("p(1) == X(1)*p(0)", "a 2×2 matrix is multiplied by a 1×2 matrix"),
+        ("p(1) == Q(0, 1)*p(0)", "a 2×2 matrix is multiplied by a 1×2 matrix"),
         ("P[0, 0] == p(0)", "a number (1×1) is compared with a 1×2 matrix"),
         ("p(K)*Q(K, K + 1) + p(K) == 0", "a 1×0 matrix is added to a 1×2 matrix"),
         ("inv(block(1, 1)) == 0", "singular"),

@@ -93,7 +93,7 @@ class Trial:
 
     @cached_property
     def _measures(self) -> Measures:
-        return Measures(self.chain)
+        return Measures(self.chain, solved=lambda query: self._solver.values([query])[0])
 
     @cached_property
     def _solver(self) -> LongRun:

@@ -150,11 +150,10 @@ class FormulaCriterion(Criterion):
         self, comparison: Expr, sides: Sides, trial: Trial, env: IndexValues
     ) -> bool | None:
         """Whether it holds, by the rules at the top; None if it is in doubt or says nothing."""
-        allowed, tally = SIGNS[comparison.value[0]], self.tally(trial)
-        sign = sign_of(*sides)
+        allowed, sign = SIGNS[comparison.value[0]], sign_of(*sides)
         if isinstance(sign, int):
             return sign in allowed
-        too_close = sign is not None
+        too_close, tally = sign is not None, self.tally(trial)
         if too_close and 0 in allowed:
             tally.exact = False
             return True

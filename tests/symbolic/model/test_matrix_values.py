@@ -34,6 +34,7 @@ MODEL = model_with(
         "A": "matrix(i + j^i, i, 1, 2, j, 1, 2)",
         "B": "above(beside(0, 1), beside(2, 5))",
         "v": "beside(1, 2)",
+        "endless(k)": "A*endless(k + 1)",
         "twice(X, k)": "prod(X, j, 1, k) + X",
     }
 )
@@ -110,6 +111,7 @@ def test_values(text, expected):
         ("trace(eye())", InputError, "needs the order"),
         ("matrix(1, i, 1, 2, i, 1, 2)", InputError, "two names"),
         ("dist(1)", InputError, "solved chain"),
+        ("endless(1)", LimitError, "keeps calling itself"),
         ("eye(10^9)", LimitError, "entries"),
         ("ones(30, 30)^1000000", LimitError, "digits"),
     ],
