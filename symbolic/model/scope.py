@@ -70,6 +70,7 @@ class Scope:
         self.uses: dict[str, Use] = {}  # what each definition depends on
         self._with_matrices: set[str] = set()  # the definitions that involve matrices
         self.matrix_calls: set[str] = set()  # the functions of matrices that the model calls
+        self._matrix_calls_met: set[str] = set()  # those in all that has been checked so far
         self.variables: list[str] = []
         self.rules: list[str] = []
         self.time = self.laplace = ""  # `t` and `s`, with underscores if the model has these
@@ -124,7 +125,8 @@ class Scope:
             name, _ = waiting.popitem()
             definition = self.definitions[name]
             found = self.check(definition.body, ~Use.CONSTANT, definition.arguments or ())
-            newly = name not in self._with_matrices and self.has_matrices(definition.body)
+            is_open = bool(self._matrix_calls_met) and name not in self._with_matrices
+            newly = is_open and self.has_matrices(definition.body)
             if newly:
                 self._with_matrices.add(name)
             if newly or found != self.uses[name]:
@@ -143,9 +145,7 @@ class Scope:
             self.check(expr, Use.STATE)
         for expr in model.measures.values():
             self.check(expr, Use.MEASURE)
-        bodies = [self.definitions[name].body for name in self._with_matrices]
-        calls = (node for expr in (*constants, *stateful, *bodies) for node in expr.find("call"))
-        self.matrix_calls = {node.value for node in calls if self.is_matrix_call(node)}
+        self.matrix_calls = set(self._matrix_calls_met)
 
     def is_function(self, name: str) -> bool:
         return name in self.definitions and self.definitions[name].arguments is not None
@@ -242,6 +242,7 @@ class Scope:
         if name in MATRIX_FUNCTIONS:  # this tells the printers; the tree stays equal to itself
             expr.value = MatrixWord(name) if of_matrices else str(name)
         if of_matrices:
+            self._matrix_calls_met.add(name)
             least, most = MATRIX_FUNCTIONS[name]
         elif own:
             least = most = len(self.definitions[name].arguments or ())
