@@ -214,7 +214,7 @@ def check_by_equations(claim: Claim) -> Outcome:
         name = next((source.claim.label for source in on_its_table(claim)), "its table")
         example = wrong.example
         says = f"in {name}, {named(example)} is printed {example.printed}; its own equations give "
-        says += example.computed + (", and most other values differ too" * wrong.is_throughout)
+        says += example.computed + (" (most cells differ)" * wrong.is_throughout)
     faulty = []
     if not {f.cell for f in by_model if f.verdict == "refuted"} & {f.cell for f in wrong.wrong}:
         # If no single equation is wrong, then one is missing.

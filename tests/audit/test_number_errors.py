@@ -142,6 +142,7 @@ def test_tables_that_cannot_be_reproduced_are_one_and_get_no_correction(audit):
             "as mu tends to 0",
             {"mu": 0.2, "c": 1},
         ),
+        ("1/mu", "mu=1.8,2,2.1,2.2", {"mu": 2}, "at the top of the range of mu", {"mu": 2.1}),
         ("1/mu", "mu", {"mu": "3.0"}, "as mu tends to infinity", {"mu": 6}),
     ],
 )
@@ -195,6 +196,14 @@ def test_a_true_optimum_is_the_correction(audit, objective, over, at, right):
 def test_a_narrower_sense(audit, objective, at, sense):
     (outcome,) = audit({"minimize": objective, "over": ["K=2..5", "mu"], "at": at})
     assert (outcome.verdict, outcome.detail.partition("; but ")[2]) == ("refuted", sense)
+
+
+def test_with_no_round_point_the_end_of_the_search_is_still_not_shown(audit):
+    claim = {"minimize": "mu", "over": ["mu=0.1..9", "c=0.1..30"], "subject_to": "mu^3*c == 2"}
+    (outcome,) = audit({**claim, "at": {"mu": "1.00", "c": "2.00"}})
+    (finding,) = outcome.findings
+    assert "top of the range of c; mu is 0.40548 elsewhere" in str(finding)  # (2/30)^(1/3)
+    assert "better" not in finding.more
 
 
 def test_an_optimum_on_a_grid(audit):

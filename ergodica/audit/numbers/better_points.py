@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from ergodica.audit.number_texts import significant
@@ -74,7 +74,8 @@ class Rebuttal:
 
     def barred(self, reason: str) -> NotOptimal:
         """The printed point is not even a candidate, for this `reason`."""
-        return self._refutation(self._innermost(self._search.found[0]), reason, None)
+        refutation = self._refutation(self._innermost(self._search.found[0]), reason, None)
+        return replace(refutation, escape="")  # that is not the cause here
 
     def beaten(self, printed: Candidate, rival: Candidate) -> NotOptimal | None:
         """That `rival` is better than the printed point; None if that is not shown.
@@ -84,9 +85,11 @@ class Rebuttal:
         """
         rival = self._innermost(rival)
         is_optimum = self._is_optimum(rival)
-        near = () if is_optimum else self._ordinary(printed, rival)
+        ordinary = (
+            None if is_optimum else self._first_better(printed, self._ordinary(printed, rival))
+        )
         digits = (*_SHOWN_DIGITS, self._job.digits)
-        shown = self._first_better(printed, itertools.chain(near, self._around(rival, digits)))
+        shown = ordinary or self._first_better(printed, self._around(rival, digits))
         if shown is None and not self._varied:
             return None  # its feasibility is not settled
         witness = shown or rival
@@ -96,17 +99,23 @@ class Rebuttal:
             return None
         first, second = map(self._ranking.quantity, (against, witness))
         worse, better = comparison.contrast(first, second, _SHOWN_DIGITS[0])
-        where = "there" if is_optimum else f"at {self._text(witness)}"
+        where = "there" if is_optimum else "elsewhere"
+        where = f"at {self._text(ordinary)}" if ordinary else where
         reason = f"{self._name} is {better} {where}, against {worse}"
         if better.endswith(("more", "less")):
             reason = f"{self._name} is {better} {where} than the printed point's {worse}"
-        return self._refutation(rival, reason, witness)
+        return self._refutation(rival, reason, witness if is_optimum else ordinary)
 
     def _differing(self, end: Candidate) -> list[str]:
         """The printed variables whose values at `end` do not round to what is printed."""
-        point = end.exact_point
-        cells = self._stated.items()
-        return [k for k, cell in cells if cell.verdict(Fraction(point[k])) != "confirmed"]
+        point, listed = end.exact_point, {r.name: r.listed or () for r in self._search.ranges}
+
+        def differs(name: str, cell: PrintedNumber) -> bool:
+            if cell.value in listed[name]:  # it then stands for no other value of the list
+                return bool(cell.value != point[name])
+            return cell.verdict(Fraction(point[name])) != "confirmed"
+
+        return [name for name, cell in self._stated.items() if differs(name, cell)]
 
     def _edges(self, end: Candidate) -> dict[str, str]:
         """An edge at which the paper itself has the variable is no fault of the search."""
@@ -195,7 +204,7 @@ class Rebuttal:
         more = {"says": says, **(_json(shown) if shown else {})}
         finding = Finding("refuted", self._at, quantity, stated, NOT_OPTIMAL, why, more)
         at_fault = [k for k in blamed if k in self._edges(best) or f" {k} " in best.unreached]
-        return NotOptimal(finding, says, None, escape if shown else "", at_fault or blamed)
+        return NotOptimal(finding, says, None, escape, at_fault or blamed)
 
 
 def _json(better: Candidate) -> JsonObject:

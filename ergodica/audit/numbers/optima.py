@@ -297,7 +297,8 @@ def check_optimum(claim: Claim) -> Outcome:
         if (outcome := _outcome(claim, table, rows, "")).verdict == "refuted":
             provisional.record(outcome)
     if refuted := [(row.optimum, row.refutation) for row in rows if row.refutation]:
-        subject = "it" if len(rows) == 1 else "each point that fails"
+        subject = "each" if len(refuted) == len(rows) else "each point that fails"
+        subject = "it" if len(rows) == 1 else subject
         outcome = _outcome(claim, table, rows, narrower_sense(claim, refuted, subject))
     if outcome.slips:
         outcome.corrections = _corrections(claim, table, rows)

@@ -7,6 +7,7 @@ omits some inputs, a coarse grid of those is searched for values that give the t
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -92,6 +93,11 @@ def _coarse(given: Range, count: int) -> Range:
     return replace(given, listed=sorted(values))
 
 
+def _movement(lines: Sequence[Line]) -> float:
+    """The guess at which the measure moves the most makes the clearest example."""
+    return math.fsum(x for line in lines if math.isfinite(x := abs(line[-1][1] - line[0][1])))
+
+
 def _with_unknowns(claim: Claim, course: Course, measure: Expr) -> Outcome:
     """Confirmed if some guess gives the trend. It is never refuted, as the guesses are ours."""
     unknown = ranges_of(claim, course.model, "unknown")
@@ -114,7 +120,7 @@ def _with_unknowns(claim: Claim, course: Course, measure: Expr) -> Outcome:
         by_guess.setdefault(guess, []).append(list(itertools.islice(values, len(points))))
     hopeful = [own for own in by_guess.values() if not any(map(course.clearly_fails, own))]
     outcomes = []
-    for own in hopeful or [next(iter(by_guess.values()))]:
+    for own in [*hopeful, max(by_guess.values(), key=_movement)]:
         tried = replace(course)
         for line in own:
             tried.follow(line)
@@ -128,8 +134,8 @@ def _with_unknowns(claim: Claim, course: Course, measure: Expr) -> Outcome:
     if undecided := [outcome for outcome in outcomes if outcome.verdict == "undecided"]:
         return undecided[0]
     detail = f"{no_value_searched(unknown)} gives the trend that {course.trend}"
-    findings = [replace(f, verdict="unreproducible") for f in outcomes[0].findings]
-    slips = [replace(slip, says=[detail]) for slip in outcomes[0].slips]
+    findings = [replace(f, verdict="unreproducible") for f in outcomes[-1].findings]
+    slips = [replace(slip, says=[detail]) for slip in outcomes[-1].slips]
     return Outcome("unreproducible", detail, findings, slips=slips)
 
 
