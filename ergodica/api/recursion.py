@@ -33,6 +33,7 @@ class BlockDerivation(Outlined):
             "define": {d.head(name): to_text(d.body) for name, d in own.define.items()},
             "proved": own.proved,
             **({"not_proved_because": own.doubt} if own.doubt else {}),
+            "provisos": list(map(to_text, outline.provisos)),
             "method": "matrix recursion",
             "variable": system.variable,
             "levels": {"low": to_text(system.low), "high": to_text(system.high)},

@@ -65,9 +65,13 @@ def definitions_used(system: System, exprs: Sequence[Expr]) -> tuple[Expr, ...]:
     return tuple(defining(name, d) for name, d in system.model.define.items() if name in used)
 
 
+def taken_for_granted(system: System) -> list[Expr]:
+    """What "for all sizes" assumes beyond the model's assumptions."""
+    return [*system.unstated, *(condition for condition, _ in system.left_out())]
+
+
 def narrowing_notes(system: System) -> list[str]:
-    """What "for all sizes" takes for granted beyond the model's assumptions."""
-    assumed = [*system.unstated, *(condition for condition, _ in system.left_out())]
+    assumed = taken_for_granted(system)
     note = f"This takes {to_text(tree.both(*assumed))}, which the model's `assume` does not state."
     return [note] if assumed else []
 

@@ -33,6 +33,8 @@ from ergodica.symbolic.every_size.terms.algebra import Env
 from ergodica.symbolic.every_size.terms.context import BeyondMethod, Context, Point, cases
 from ergodica.symbolic.every_size.terms.linear import LinearForm, every, negation, some
 from ergodica.symbolic.language import tree
+from ergodica.symbolic.language.parser import parse
+from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model.scope import Scope
 
@@ -184,6 +186,11 @@ def prove_balance(
     return witnesses
 
 
+def _as_read(expr: Expr) -> Expr:
+    """The tree that the printed form of `expr` gives, which may place a minus sign otherwise."""
+    return parse(to_text(expr))
+
+
 class _Likeness:
     """Compares a claim with an equation of a recursion, but for the names of definitions."""
 
@@ -212,7 +219,7 @@ class _Likeness:
         definition = self._scope.definitions.get(theirs)
         if definition is None or not definition.arguments:
             return False
-        body = self._recursion.define[ours].body
+        body = _as_read(self._recursion.define[ours].body)
         return self.alike(body, definition.body, definition.arguments, definition.arguments[0])
 
 
@@ -233,7 +240,7 @@ def prove_recursion(
     for outward in (1, -1):
         recursion = BlockRecursion(system, outward)
         for ours in (recursion.step, recursion.first, recursion.boundary, recursion.normalization):
-            if _Likeness(recursion, scope).alike(ours, statement, list(indices), index):
+            if _Likeness(recursion, scope).alike(_as_read(ours), statement, list(indices), index):
                 _, context = given_context(system, given, indices)
                 if ours == recursion.step:
                     k, (low, _, high) = (

@@ -13,6 +13,7 @@ from ergodica.symbolic.every_size.outline import (
     heading_of,
     narrowing_notes,
     proviso_notes,
+    taken_for_granted,
 )
 from ergodica.symbolic.every_size.system.solution import Step
 from ergodica.symbolic.every_size.terms.context import BeyondMethod
@@ -26,6 +27,7 @@ class RecursionOutline:
     """The recursion in blocks by `variable`. The other arguments are `DistributionOutline`'s.
 
     `sums` has each measure as sums over the levels. It may use those before it by name.
+    `provisos` are what the result assumes of the sizes and parameters beyond the model's `assume`.
     """
 
     def __init__(
@@ -40,7 +42,9 @@ class RecursionOutline:
         self.model = model
         self.steps = steps
         self.recursion = recursion_of(model, variable, abstract)
-        self.sizes = fixed_sizes(self.recursion.system)
+        system = self.recursion.system
+        self.sizes = fixed_sizes(system)
+        self.provisos = [*taken_for_granted(system), *system.provisos]
         self.notes = list(self._notes_on_validity())
         self._measures = measures
         self.sums: dict[str, Expr] = {}
@@ -125,6 +129,7 @@ class RecursionOutline:
         ]
         signed = ", ".join(sorted(system.meanings.signed))
         parameters = "all positive parameters that meet the model's assumptions"
+        parameters += " and those noted below" if self.provisos else ""
         parameters += f" ({signed} of either sign)" if signed else ""
         return (
             f"Proved for all these sizes and {', with '.join([parameters, *held])}: "

@@ -86,7 +86,11 @@ class StateLayout:
             forms,
             model.scope.definitions,
             opaque=self.abstract,
-            recursive=dict.fromkeys(recursive_names(model.scope.definitions), Sign.UNKNOWN),
+            recursive={
+                name: Sign.UNKNOWN
+                for name in recursive_names(model.scope.definitions)
+                if not model.scope.has_matrices(tree.name(name))  # those are declined if used
+            },
             facts=self.facts(model.assume),
             signed=frozenset({*sampling.signed_parameters(model), *negative}),
         )

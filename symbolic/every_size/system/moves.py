@@ -31,6 +31,7 @@ from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model.parts import Rule
 
 _FALSE = LinearForm(-1)
+_FURTHEST_SHIFT = 4  # of a candidate bound; the time grows as the square of their number
 
 
 @dataclass(frozen=True)
@@ -147,6 +148,8 @@ def inferred_states(layout: StateLayout, all_moves: Sequence[Move]) -> dict[Phas
     mentioned = [x for move in moves for x in move.region]
     mentioned += [x for c in (layout.box, *layout.initial.values()) for x in linear.literals_of(c)]
     reach = max([1, *(abs(d) for move in moves for d in move.step)])
+    if layout.takes_jumps:  # a fall to 0 from one high level is a long step
+        reach = min(reach, _FURTHEST_SHIFT)
     candidates = dict.fromkeys(
         y + d for x in mentioned for y in (x, ~x) for d in range(-reach, reach + 1)
     )
