@@ -48,9 +48,8 @@ class Audit(Keyed[PaperAudit]):
         return "\n\n".join(map(str, self.papers))
 
     def __repr__(self) -> str:
-        written = [str(self.corrected)] if self.corrected else []
         hint = terminal.hint(any(paper.whole for paper in self.papers), self._report)
-        return "\n".join([super().__repr__(), "", *written, hint])
+        return "\n".join([super().__repr__(), str(self.corrected or ""), hint])
 
     def _repr_html_(self) -> str:
         from ergodica.reports import writing

@@ -15,8 +15,7 @@ from ergodica.files.claims import Paper
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.model.statement import phrase_text
 
-# Lines of one paper. With a blank line and the two that may close the output, that makes 25.
-_LINES = 22
+_LINES = 23  # of one paper; with the two that close the output, that makes 25
 _WIDTH = 160  # characters: two rows of a narrow terminal
 _ERROR_WIDTH = 240  # one row more for an error, which is what the reader came for
 _READ_AS = "; read as "
@@ -137,7 +136,8 @@ def _lines_under(outcome: Outcome) -> Iterator[str]:
     elif outcome.repaired and outcome.repaired.range and outcome.repaired.range != outcome.range:
         yield f"repaired: the same, for {to_text(outcome.repaired.range)}"
     for k, line in enumerate(outcome.derived):
-        yield f"where {line}" if k and not line.range else f"derived: {line}"
+        if str(line) != str(outcome.repaired):
+            yield f"where {line}" if k and not line.range else f"derived: {line}"
     if outcome.note:
         yield f"Note: {outcome.note}"
 

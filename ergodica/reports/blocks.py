@@ -83,7 +83,7 @@ class Items:
 
 @dataclass(frozen=True)
 class Table:
-    header: Sequence[str]
+    header: Sequence[Text]
     rows: Sequence[Sequence[Text]]
     numeric: bool = False
 

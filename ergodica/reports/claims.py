@@ -120,7 +120,10 @@ class Claims:
             source = path.relative_to(Path.cwd()).as_posix() if below else path.name
             source = f"./{source}" if not path.suffix and source != "." else source
         source = f"./{source}" if source.startswith("-") else source
-        return Command(shlex.join(["ergodica", "verify", source, "--claim", outcome.label]))
+        label = shlex.quote(outcome.label)
+        if "'" in outcome.label and not re.search(r'["$`!\\]', outcome.label):  # easier to read
+            label = f'"{outcome.label}"'
+        return Command(f"ergodica verify {shlex.quote(source)} --claim {label}")
 
     def detail(self, outcome: Outcome) -> list[Inline]:
         """What stands behind the verdict, without what the badge and the formula show already."""
@@ -134,18 +137,29 @@ class Claims:
             detail = re.sub(r"; read as .*", "; the LaTeX was read as shown", detail)
         return sentence(self.phrase([detail]))
 
+    def _quantity(self, finding: Finding) -> str:
+        """An entry of the generator is put in words, since `Q[...]` is no paper's notation."""
+        found = re.fullmatch(r"Q\[([-\d, ]+)\]", finding.quantity)
+        if found is None or "Q" in self._names:
+            return finding.quantity
+        both = found[1].split(", ")
+        source, target = (", ".join(x) for x in (both[: len(both) // 2], both[len(both) // 2 :]))
+        return f"the generator's entry from ({source}) to ({target})"
+
     def finding(self, finding: Finding) -> list[Inline]:
+        if says := finding.more.get("says"):
+            return [*self.phrase([says]), "."]
         where = f" at {point_text(finding.at)}" if finding.at else ""
         if "fault" in finding.more:  # of a whole system: a list of states, not a pair of values
             values = finding.printed
         else:
-            sides = []
-            for side in ("printed", "computed"):
-                value, whose = tables.value(finding, side), finding.more.get(f"{side}_as")
-                sides.append(f"{value} {whose}" if whose else f"{side} {value}")
-            values = ", ".join(sides)
-        why = f" ({finding.suggestion})" if finding.suggestion else ""
-        return [*self.phrase([f"{finding.quantity}{where}: {values}{why}"]), "."]
+            values = ", ".join(
+                f"{finding.more.get(f'{side}_as', side)} {tables.value(finding, side)}"
+                for side in ("printed", "computed")
+            )
+        is_evident = finding.suggestion.startswith(f"{finding.more.get('term')} term in ")
+        why = f" ({finding.suggestion})" if finding.suggestion and not is_evident else ""
+        return [*self.phrase([f"{self._quantity(finding)}{where}: {values}{why}"]), "."]
 
     def versions(self, outcome: Outcome) -> Iterator[Block]:
         """The claim, beside its repair if there is one and otherwise beside what we derive."""
@@ -158,7 +172,7 @@ class Claims:
             printed = Derived(outcome.printed, outcome.range)
             if outcome.repaired and str(outcome.repaired) != str(printed):
                 yield repair_shown(printed, outcome.repaired, caption)
-                if derived:
+                if set(map(str, outcome.derived)) - {str(outcome.repaired)}:
                     yield Fold("Derived from the model", [Displays(derived)], on_paper=False)
                 return
             versions.append(Version(caption, [Display(outcome.printed, outcome.range)], True))
@@ -169,25 +183,31 @@ class Claims:
         if versions:
             yield BeforeAndAfter(versions)
 
-    def findings(self, outcome: Outcome) -> Iterator[Block]:
-        """One counterexample, or the rows of a table. A screen has the other findings folded."""
-        findings = gravest_first(outcome.findings)
+    def findings(self, outcome: Outcome, told: str = "") -> Iterator[Block]:
+        """One counterexample, or the rows of a table. A screen has the other findings folded.
+
+        A finding is left out if the reader has just been `told` it.
+        """
+        every = gravest_first(outcome.findings)
+        findings = [f for f in every if "says" not in f.more or f.more["says"] not in told]
         if outcome.table and tables.is_struck(outcome):
             source = "in our copy" if outcome.doubt else "as printed"
             yield from tables.wrong_rows(outcome.table, source)
-            in_table = [id(finding) for finding in outcome.table.marks.values()]
-            if apart := [f for f in findings if id(f) not in in_table]:
-                yield from self._examples(apart, _EXAMPLES)
-            if remarks := [self.finding(f) for f in findings if f.suggestion and id(f) in in_table]:
+            apart = [f for f in findings if f.cell is None and f.computed not in told]
+            yield from self._examples(apart, _EXAMPLES)
+            unsaid = [f for f in findings if f.cell and f.suggestion not in told + outcome.detail]
+            if remarks := list(map(self.finding, unsaid)):
                 yield Fold("Remarks on these cells", [Items(remarks)], on_paper=False)
         elif whole := tables.side_by_side(outcome):
-            yield Items([["For example, ", *self.finding(findings[0])]])
+            yield from self._examples(findings[:1], 1)
             yield from whole
         elif findings and outcome.kind in _STATEMENTS:
             yield Paragraph([Strong("Counterexample."), " ", *sentence(self.finding(findings[0]))])
-            yield from self._examples(findings[1:], 0)
+            # Those of an equation are each about another term, so each slip may have its own.
+            yield from self._examples(findings[1:], max(len(outcome.slips) - 1, 0))
         else:
-            yield from self._examples(findings, 1 if outcome.kind == "trend" else _EXAMPLES)
+            wanted = 1 if outcome.kind in ("trend", "bound") else _EXAMPLES
+            yield from self._examples(findings, max(wanted - len(every) + len(findings), 0))
 
     def _examples(self, findings: Sequence[Finding], shown: int) -> Iterator[Block]:
         lines = [sentence(self.finding(finding)) for finding in findings]

@@ -6,74 +6,111 @@ error's other claims are folded under it. A claim that is in two errors is writt
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from ergodica.audit.errata import Erratum
 from ergodica.audit.labels import listed
 from ergodica.audit.verdicts import Derived, Outcome, Verdict
-from ergodica.reports.blocks import Block, Entry, Fold, Heading, Items, Paragraph, Text
+from ergodica.reports.blocks import (
+    BeforeAndAfter,
+    Block,
+    Display,
+    Entry,
+    Fold,
+    Heading,
+    Items,
+    Paragraph,
+    Text,
+    Version,
+)
 from ergodica.reports.claims import Claims, note, repair_shown, sentence
-from ergodica.symbolic.model.statement import joined, phrase_text
+from ergodica.symbolic.model.statement import defining_equations, joined, phrase_text
 
 
 class _Evidence:
+    """Errors are known by their positions in `errata`, and claims by their identities."""
+
     def __init__(self, claims: Claims, errata: Sequence[Erratum], verdict: Verdict) -> None:
-        self._claims = claims
+        self._claims, self._errata = claims, errata
         self._false = [outcome for outcome in claims.audit.claims if outcome.verdict == verdict]
-        self._errors_in = Counter(label for erratum in errata for label in erratum.claims)
-        self._own_slip = {label for erratum in errata for label in erratum.printed}
-        self._written: set[int] = set()
+        self._errors_in = {
+            id(o): [k for k, erratum in enumerate(errata) if o.label in erratum.claims]
+            for o in self._false
+        }
+        self._home: dict[int, int] = {}  # for each claim, the error under which it is written
+        self._witness: dict[int, Outcome] = {}  # for each error, the claim that stands for it
+        # An error with few claims chooses first. It takes the claim with the fewest other errors.
+        for k in sorted(range(len(errata)), key=lambda k: len(errata[k].printed) or len(errata)):
+            erratum = errata[k]
+            free = [
+                o
+                for o in self._having(erratum.printed or erratum.spoils)
+                if id(o) not in self._home
+            ]
+            if free:
+                self._witness[k] = min(free, key=lambda o: len(self._errors_in[id(o)]))
+                self._home[id(self._witness[k])] = k
+        for outcome in self._false:  # under a slip of its own, if it has one
+            errors = self._errors_in[id(outcome)]
+            own = (k for k in errors if outcome.label in errata[k].printed)
+            self._home.setdefault(id(outcome), next(own, errors[0]))
 
     def _having(self, labels: Sequence[str]) -> list[Outcome]:
-        """Those with the fewest errors come first, as their counterexamples show this one alone."""
-        chosen = [outcome for outcome in self._false if outcome.label in labels]
-        return sorted(chosen, key=lambda outcome: self._errors_in[outcome.label])
+        return [outcome for outcome in self._false if outcome.label in labels]
 
-    def _taken(self, outcomes: Sequence[Outcome]) -> list[Outcome]:
-        """Those that have not been written, and are about to be."""
-        new = [outcome for outcome in outcomes if id(outcome) not in self._written]
-        self._written.update(map(id, new))
-        return new
-
-    def _in_full(self, outcome: Outcome, with_print: bool) -> Iterator[Block]:
-        claims = self._claims
-        head: Text = [claims.label(outcome)]
-        if self._errors_in[outcome.label] > 1:
-            head = [*head, " has more than one error."]
-            head = [*head, " The repair mends all its own."] if outcome.repaired else head
-        elif outcome.table or not outcome.findings:
-            head = [*head, " ", *claims.detail(outcome)]
-        yield Paragraph(head)
-        if with_print:
-            yield from claims.versions(outcome)
-        yield from claims.findings(outcome)
-        yield from note(outcome.note)
-
-    def blocks(self, erratum: Erratum) -> Iterator[Block]:
-        claims = self._claims
-        yield Paragraph(sentence(claims.phrase(erratum.says)))
+    def _shorthand(self, erratum: Erratum) -> Iterator[Block]:
+        """The shorthand that has the slip, with its repair if one is known."""
         if erratum.shown:
             yield repair_shown(Derived(erratum.shown[0]), Derived(erratum.shown[1]))
-        own, spoiled = self._having(erratum.printed), self._having(erratum.spoils)
-        # A claim with a slip of its own is written under that one.
-        printed = self._taken(own)
-        followers = self._taken([o for o in spoiled if o.label not in self._own_slip])
-        first = next(iter(printed or followers), None)
-        if erratum.repair and not erratum.shown and not any(o.repaired for o in own):
+        elif not erratum.printed:
+            spoiled = [{slip.within for slip in o.slips} for o in self._having(erratum.spoils)]
+            named = phrase_text(erratum.place).split()
+            define = self._claims.audit.paper.claims[0].model.define
+            at_fault = {k: define[k] for k in named if k in define and any(k in x for x in spoiled)}
+            if lines := list(map(Display, defining_equations(at_fault))):
+                yield BeforeAndAfter([Version("As printed", lines, printed=True)])
+
+    def _in_full(self, outcome: Outcome, erratum: Erratum) -> Iterator[Block]:
+        """What the heading and the sentence of `erratum` have said is not repeated."""
+        claims, title = self._claims, phrase_text(erratum.place)
+        label: Text = [claims.label(outcome)]
+        if len(errors := self._errors_in[id(outcome)]) > 1:
+            numbers = ", ".join(str(k + 1) for k in errors[:-1]) + f" and {errors[-1] + 1}"
+            mended = "; the repair mends all that stand in it" if outcome.repaired else ""
+            yield Paragraph([*label, f" (errors {numbers}{mended})"])
+        elif (outcome.table or not outcome.findings) and outcome.detail not in erratum.summary:
+            head = [] if outcome.label == title else [*label, ": "]
+            yield Paragraph([*head, *claims.detail(outcome)])
+        elif outcome.label != title:
+            yield Paragraph(label)
+        is_own = outcome.label in erratum.printed
+        if erratum.shown and is_own:
+            yield Fold("The same slip, as it stands there", list(claims.versions(outcome)))
+        elif is_own or not (erratum.shown or erratum.printed):  # or nothing shows what is right
+            yield from claims.versions(outcome)
+        yield from claims.findings(outcome, phrase_text(erratum.says))
+        yield from note(outcome.note)
+
+    def blocks(self, position: int) -> Iterator[Block]:
+        claims, erratum = self._claims, self._errata[position]
+        yield Paragraph(sentence(claims.phrase(erratum.says)))
+        yield from self._shorthand(erratum)
+        own, every = self._having(erratum.printed), self._having(erratum.claims)
+        if erratum.repair and not erratum.shown and not any(o.repaired or o.table for o in own):
             yield Paragraph(["Repair: ", *claims.phrase(erratum.repair), "."])
-        if first:
-            yield from self._in_full(first, with_print=bool(printed))
-        yield claims.command(first or [*own, *spoiled][0])
-        if others := printed[1:]:
-            entries = [Entry(o.verdict, list(self._in_full(o, True)), compact=True) for o in others]
-            yield Fold(f"The same in {listed(o.label for o in others)}", entries)
-        if rest := [outcome for outcome in followers if outcome is not first]:
-            lines = Items([claims.line(outcome) for outcome in rest])
-            yield Fold(f"False through it: {listed(o.label for o in rest)}", [lines])
-        here = {id(outcome) for outcome in [*printed, *followers]}
-        if elsewhere := [claims.link_to(o) for o in [*own, *spoiled] if id(o) not in here]:
-            yield Paragraph(["Shown under another error: ", *joined(elsewhere, "; "), "."], True)
+        if witness := self._witness.get(position):
+            yield from self._in_full(witness, erratum)
+        if elsewhere := [claims.link_to(o) for o in every if self._home[id(o)] != position]:
+            words = "Shown under another error: "
+            yield Paragraph([words, *joined(elsewhere, "; "), "."], aside=bool(witness))
+        yield claims.command(witness or (own or every)[0])
+        rest = [o for o in every if self._home[id(o)] == position and o is not witness]
+        if same := [o for o in rest if o.label in erratum.printed]:
+            told = [Entry(o.verdict, list(self._in_full(o, erratum)), compact=True) for o in same]
+            yield Fold(f"The same in {listed(o.label for o in same)}", told)
+        if spoiled := [o for o in rest if o.label not in erratum.printed]:
+            lines = Items([claims.line(outcome) for outcome in spoiled])
+            yield Fold(f"It spoils {listed(o.label for o in spoiled)}", [lines])
 
 
 def entries(
@@ -83,6 +120,6 @@ def entries(
     evidence = _Evidence(claims, errata, verdict)
     for k, erratum in enumerate(errata, 1):
         number, anchor = (f"{k}. ", "error") if verdict == "refuted" else ("", "missed")
-        title = [number + phrase_text(erratum.place)]
+        title = [number, *erratum.place]
         heading = Heading(level, title, f"{claims.stem}-{anchor}-{k}")
-        yield Entry(verdict, [heading, *evidence.blocks(erratum)])
+        yield Entry(verdict, [heading, *evidence.blocks(k - 1)])

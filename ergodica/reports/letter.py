@@ -10,9 +10,9 @@ from ergodica.audit.labels import listed
 from ergodica.audit.verdicts import Outcome
 from ergodica.reports.blocks import Block, Inline, Items, Paragraph, Strong, Text
 from ergodica.reports.claims import Claims, sentence
-from ergodica.symbolic.model.statement import joined, phrase_text
+from ergodica.symbolic.model.statement import joined
 
-_REASONS = 4  # entries of a list up to which each comes with its reason
+_REASONS = 6  # entries of a list up to which each comes with its reason
 
 
 def _opening(claims: Claims, digest: Digest) -> Paragraph:
@@ -34,9 +34,9 @@ def _opening(claims: Claims, digest: Digest) -> Paragraph:
 
 
 def _told(claims: Claims, erratum: Erratum, anchor: str) -> list[Inline]:
-    place = claims.link(phrase_text(erratum.place), anchor)
+    place = [claims.link(x, anchor) if isinstance(x, str) else x for x in erratum.place]
     spoils = f" This spoils {listed(erratum.spoils)}." if erratum.spoils else ""
-    return [place, ": ", *sentence([": ", *claims.phrase(erratum.says)])[1:], spoils]
+    return [*place, ": ", *sentence([": ", *claims.phrase(erratum.says)])[1:], spoils]
 
 
 def _list(title: str, entries: Sequence[Text]) -> Text:

@@ -20,16 +20,22 @@ from ergodica.symbolic.language.printers.latex import piece_latex
 from ergodica.symbolic.language.tree import Expr
 
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "$": "<span>$</span>"}
-# What Markdown would take for its own before the mathematics is typeset.
+# What Markdown would take for its own before the mathematics is typeset, or pandoc cannot read.
+# Only at the end of a line does GitHub leave two backslashes alone.
 _IN_MATH = {
-    r"\\": r"\cr ",
-    r"\,": r"\thinspace ",
+    r"\\": "\\\\\n",
+    r"\,": " ",
     r"\;": r"\ ",
     "}_": "} _ ",
     "<": r"\lt ",
     ">": r"\gt ",
     "|": r"\vert ",
+    r"\Big/": "/",
+    r"\Bigl": r"\Big",
+    r"\Bigr": r"\Big",
+    r"\color{}": "",
 }
+_BESIDE_A_WORD = re.compile(r"(\\mathrm\{\w+\})\\,|\\,(?=\\mathrm)")  # where a gap must stay
 
 
 def escape(text: str) -> str:
@@ -38,6 +44,7 @@ def escape(text: str) -> str:
 
 
 def _guarded(latex: str) -> str:
+    latex = _BESIDE_A_WORD.sub(r"\1\\ ", latex)
     return re.sub("|".join(map(re.escape, _IN_MATH)), lambda found: _IN_MATH[found[0]], latex)
 
 
@@ -54,8 +61,12 @@ def _inline(item: b.Inline) -> str:
     match item:
         case str():
             return escape(item)
+        case Expr(op="if"):  # a row of a table cannot hold the line breaks of `cases`
+            condition, then, otherwise = map(_inline, item.args)
+            return f"{then} if {condition}, else {otherwise}"
         case Expr():
-            return f"${_guarded(piece_latex(LinePiece(item))).strip()}$"
+            latex = _guarded(piece_latex(LinePiece(item), "")).replace("\\\\\n", r"\cr ")
+            return f"${latex.strip()}$"
         case b.Code():
             text = " ".join(item.text.split())
             ticks, pad = _ticks(text, 1), " " if "`" in text else ""
@@ -81,7 +92,7 @@ def _prose(text: b.Text) -> str:
     return re.sub(r"^(\d+(?=[.)](?: |$))|(?=[-+=]))", r"\1\\", _text(text).strip())
 
 
-def _rows(line: b.Display, colour: str) -> list[str]:
+def _rows(line: b.Display) -> list[str]:
     formula = pieces(line.formula)
     parts = [*formula, *range_pieces(line.range)]
     starts = line_starts([width(part.expr) for part in parts], together=len(formula))
@@ -93,14 +104,14 @@ def _rows(line: b.Display, colour: str) -> list[str]:
             rows[-1] += r"\qquad\text{for } "
         elif 0 < k < len(formula) and not part.before:  # between two factors
             rows[-1] += r"\,"
-        rows[-1] += piece_latex(part, colour)
+        rows[-1] += piece_latex(part, "")
     return rows
 
 
-def _displays(lines: Sequence[b.Display], colour: str = "red") -> str:
-    rows = [row for line in lines for row in _rows(line, colour)]
+def _displays(lines: Sequence[b.Display]) -> str:
+    rows = [row for line in lines for row in _rows(line)]
     if len(rows) > 1:
-        rows = [r"\begin{aligned}", " \\\\\n".join(f"&{row}" for row in rows), r"\end{aligned}"]
+        rows = [r"\begin{aligned}", r" \\".join(f"&{row}" for row in rows), r"\end{aligned}"]
     return "\n".join(["$$", *(_guarded(row).strip() for row in rows), "$$"])
 
 
@@ -117,16 +128,12 @@ def _block(block: b.Block) -> str:
             )
         case b.Table():
             rule = ["--:" if block.numeric else "---"] * len(block.header)
-            rows = [map(escape, block.header), rule, *(map(_text, row) for row in block.rows)]
+            rows = [map(_text, block.header), rule, *(map(_text, row) for row in block.rows)]
             return "\n".join(f"| {' | '.join(row)} |" for row in rows)
         case b.Displays():
             return _displays(block.lines)
         case b.BeforeAndAfter():
-            parts = []
-            for version in block.versions:
-                colour = "red" if version.printed else "teal"
-                parts += [f"{version.caption}:", _displays(version.lines, colour)]
-            return "\n\n".join(parts)
+            return "\n\n".join(f"{x.caption}:\n\n{_displays(x.lines)}" for x in block.versions)
         case b.Command():
             return f"{_ticks(block.text, 3)}sh\n{block.text}\n{_ticks(block.text, 3)}"
         case b.Picture():

@@ -26,7 +26,7 @@ def _aligned(old: Sequence[Expr], new: Sequence[Expr]) -> tuple[list[Expr], list
     for _, first, last, start, end in changes:
         gone, come = old[first:last], new[start:end]
         if len(gone) == len(come):
-            for one, other in map(contrasted, gone, come):
+            for one, other in map(_contrasted, gone, come):
                 before.append(one)
                 after.append(other)
         else:
@@ -35,8 +35,19 @@ def _aligned(old: Sequence[Expr], new: Sequence[Expr]) -> tuple[list[Expr], list
     return before, after
 
 
+def _sign_outside(node: Expr) -> Expr:
+    """`(-a)*b` and `-(a*b)` are printed alike, so they must not be found to differ."""
+    if node.op == "mul" and node.args[0].op == "neg":
+        return Expr("neg", [node.having([node.args[0].args[0], *node.args[1:]])])
+    return node
+
+
 def contrasted(old: Expr, new: Expr) -> tuple[Expr, Expr]:
     """Both, with the smallest parts marked in which they differ."""
+    return _contrasted(old.rewrite(_sign_outside), new.rewrite(_sign_outside))
+
+
+def _contrasted(old: Expr, new: Expr) -> tuple[Expr, Expr]:
     if old == new:
         return old, new
     if _is_index(old) or _is_index(new):
@@ -48,6 +59,6 @@ def contrasted(old: Expr, new: Expr) -> tuple[Expr, Expr]:
                 before, after = (Expr(op, x) if len(x) > 1 else x[0] for x in found)
                 return before, after
     if (old.op, old.value, len(old.args)) == (new.op, new.value, len(new.args)):
-        olds, news = zip(*map(contrasted, old.args, new.args), strict=True)
+        olds, news = zip(*map(_contrasted, old.args, new.args), strict=True)
         return old.having(olds), new.having(news)
     return tree.mark(old), tree.mark(new)

@@ -57,7 +57,7 @@ def rules(model: Model) -> Iterator[Block]:
         "Assumptions": joined(model.assume),
     }
     yield from (Paragraph([Strong(f"{k}:"), " ", *text]) for k, text in facts.items() if text)
-    yield Table([h.capitalize() for h in RULE_HEADINGS], [rule_cells(r) for r in model.rules])
+    yield Table([[h.capitalize()] for h in RULE_HEADINGS], [rule_cells(r) for r in model.rules])
     yield from _defined("Definitions", model.define)
 
 

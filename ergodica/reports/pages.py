@@ -60,7 +60,7 @@ def _readme(audit: PaperAudit) -> Iterator[Block]:
     yield Heading(2, ["The formulas that we derive"])
     equations = Link("balance equations", f"{_STEM}-equations", _AUDIT)
     yield Paragraph(["These solve the ", equations, " of ", Link("the model", "model"), "."])
-    yield from derived.distribution(paper)
+    yield from derived.distribution(audit)
     yield Heading(2, ["The model"], "model")
     yield from model.rules(paper.model)
     for block in model.diagram(paper.model):

@@ -7,11 +7,12 @@ since there the fault is not that of the single cells.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 from ergodica.audit.slips import Gravity
 from ergodica.audit.verdicts import Finding, Marked, Outcome
-from ergodica.reports.blocks import Beside, Block, Fold, Inline, Paragraph, Table, Wrong
+from ergodica.reports.blocks import Beside, Block, Fold, Inline, Paragraph, Table, Text, Wrong
+from ergodica.reports.typeset import typeset
 
 _MOST_STRUCK = 12  # cells; more could not be taken in one by one
 
@@ -21,19 +22,8 @@ def value(finding: Finding, side: str) -> str:
     return str(finding.more.get(f"{side}_decimal", getattr(finding, side)))
 
 
-def _computed(table: Marked) -> Iterator[tuple[int, int, str, Finding]]:
-    """The row, the column and the computed value of each cell that differs."""
-    names = [name.removesuffix("*") for name in table.header]
-    columns = {name: k for k, name in enumerate(names) if f"{table.header[k]}*" not in table.header}
-    for (row, column), finding in table.marks.items():
-        computed = value(finding, "computed")
-        point = dict(part.partition("=")[::2] for part in computed.split(", "))
-        rights = {column: computed}
-        if all(point.values()) and point.keys() <= columns.keys():  # an optimum, over its columns
-            rights = {columns[name]: right for name, right in point.items()}
-        for k, right in rights.items():
-            if right != table.rows[row][k] or len(rights) == 1:
-                yield row, k, right, finding
+def _with_rows(table: Marked, rows: Sequence[Sequence[Text]]) -> Table:
+    return Table([typeset(heading, ()) for heading in table.header], rows, numeric=True)
 
 
 def is_struck(outcome: Outcome) -> bool:
@@ -41,28 +31,26 @@ def is_struck(outcome: Outcome) -> bool:
     if outcome.table is None or not outcome.table.marks or outcome.verdict == "unreproducible":
         return False
     wrong = [x for x in outcome.table.marks.values() if x.verdict != "last-digit"]
-    # A finding with a remark in place of a value would not fit a cell.
-    are_values = all(value(x, "computed")[-1:].isdigit() for x in wrong)
     throughout = any(slip.gravity == Gravity.FOUNDATION for slip in outcome.slips)
-    return are_values and not throughout and len(wrong) <= _MOST_STRUCK
+    return not throughout and len(wrong) <= _MOST_STRUCK
 
 
 def wrong_rows(table: Marked, source: str) -> list[Block]:
     """The rows that have a wrong cell. `source` says whose they are, such as "as printed"."""
     rows: dict[int, list[list[Inline]]] = {}
     keys: dict[str, None] = {}
-    for row, column, right, finding in _computed(table):
+    for (row, column), finding in table.marks.items():
         cells = rows.setdefault(row, [[text] for text in table.rows[row]])
-        printed = table.rows[row][column]
+        printed, right = table.rows[row][column], value(finding, "computed")
         if finding.verdict == "last-digit":
             cells[column] = [Beside(printed, right, finding.verdict)]
             keys["Where only the last digit is off, the computed value is in brackets."] = None
         else:
             cells[column] = [Wrong(printed, right)]
-            keys["A wrong cell is marked, and has the computed value in bold."] = None
+            keys["A wrong cell is marked, with what we compute in bold."] = None
     noun = "row" if len(rows) == 1 else "rows"
     caption = Paragraph([" ".join([f"The {noun} concerned, {source}.", *sorted(keys)])], aside=True)
-    return [caption, Table(table.header, [rows[k] for k in sorted(rows)], numeric=True)]
+    return [caption, _with_rows(table, [rows[k] for k in sorted(rows)])]
 
 
 def side_by_side(outcome: Outcome) -> list[Block]:
@@ -71,8 +59,9 @@ def side_by_side(outcome: Outcome) -> list[Block]:
     if table is None or not table.marks:
         return []
     rows: list[list[list[Inline]]] = [[[text] for text in row] for row in table.rows]
-    for row, column, right, _ in _computed(table):
-        rows[row][column] = [Beside(table.rows[row][column], right, "undecided")]
+    for (row, column), finding in table.marks.items():
+        computed = value(finding, "computed")
+        rows[row][column] = [Beside(table.rows[row][column], computed, "undecided")]
     whose = "the nearest values found" if outcome.verdict == "unreproducible" else "our values"
     summary = f"The whole table, with {whose} in brackets where they differ"
-    return [Fold(summary, [Table(table.header, rows, numeric=True)], on_paper=False)]
+    return [Fold(summary, [_with_rows(table, rows)], on_paper=False)]

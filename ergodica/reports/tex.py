@@ -102,7 +102,7 @@ def _length(item: b.Inline) -> float:
 
 
 def _table(table: b.Table) -> str:
-    rows = [[[name] for name in table.header], *table.rows]
+    rows = [table.header, *table.rows]
     needs = [
         max(sum(map(_length, cell)) for row in rows for cell in row[k : k + 1]) + 2
         for k in range(len(table.header))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from html import escape
 
 from jinja2 import Environment, PackageLoader
@@ -46,7 +47,8 @@ def _inline(item: b.Inline) -> str:
 
 
 def _text(text: b.Text) -> str:
-    return "".join(map(_inline, text))
+    """Punctuation after a formula goes into its box, so that no line begins with it."""
+    return re.sub(r"</math></span>([,.;:)]+)", r"</math>\1</span>", "".join(map(_inline, text)))
 
 
 def _display(line: b.Display) -> str:
@@ -57,7 +59,7 @@ def _display(line: b.Display) -> str:
 
 
 def _table(table: b.Table) -> str:
-    head = "".join(f'<th scope="col">{escape(name)}</th>' for name in table.header)
+    head = "".join(f'<th scope="col">{_text(name)}</th>' for name in table.header)
     rows = ["".join(f"<td>{_text(cell)}</td>" for cell in row) for row in table.rows]
     return (
         f'<div class="scroll"><table class="{"numeric" if table.numeric else "prose"}">'

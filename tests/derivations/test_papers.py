@@ -11,7 +11,10 @@ from support.chains import PAPERS, ROOT
 
 import ergodica as eg
 from ergodica.audit.kinds import check_claim
-from ergodica.reports.pages import page_text
+from ergodica.reports.markdown import escape
+from ergodica.reports.pages import audit_text, page_text
+
+MATRIX_METHODS = ("maheshwari2010", "wang2009", "wu2014")  # whose pages have the block recursion
 
 
 def refuted_cells(outcome):
@@ -57,14 +60,29 @@ def ojobor2016(paper):
 
 def steady(page):
     """Without the best fits of unreproducible tables, which are flat and vary with the machine."""
-    sections = re.split(r"(?m)^(?=#)", page)
-    return [s.split("\n")[0] if "best fit" in s else s for s in sections]
+    page = re.sub(r"(?ms)^## What cannot be reproduced.*?^(?=## )", "", page)
+    return re.sub(r"(?m)^\*\*Cannot be reproduced.*", "", page)
+
+
+def unfolded(page):
+    return re.sub(r"(?s)<details>.*?</details>", "", page)
 
 
 @pytest.mark.parametrize("name", PAPERS)
-def test_the_known_findings_and_the_generated_page(name):
+def test_the_known_findings_and_the_generated_pages(name):
     audit = eg.verify(name)
+    paper = audit[name]
     assert not audit.errors
-    globals()[name](audit[name])
-    kept = (ROOT / "derivations" / name / "README.md").read_text("utf-8")
-    assert steady(page_text(audit[name])) == steady(kept), "run python -m ergodica.reports.pages"
+    globals()[name](paper)
+    refuted = {outcome.label for outcome in paper.claims if outcome.verdict == "refuted"}
+    assert {label for error in paper.errors for label in error.claims} == refuted
+    assert len(str(audit).splitlines()) <= 25
+    pages = {"README.md": page_text(paper), "AUDIT.md": audit_text(paper)}
+    assert len(unfolded(pages["README.md"]).splitlines()) < 200
+    assert ("--blocks" in pages["README.md"]) == (name in MATRIX_METHODS)
+    for outcome in paper.claims:
+        assert escape(outcome.label) in pages["AUDIT.md"]
+        assert escape(outcome.note) in pages["AUDIT.md"]
+    for file, text in pages.items():
+        kept = (ROOT / "derivations" / name / file).read_text("utf-8")
+        assert steady(text) == steady(kept), "run python -m ergodica.reports.pages"

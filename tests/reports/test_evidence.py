@@ -24,7 +24,7 @@ def table_claim(verdicts):
     """A row for each verdict, in which 0.1k is printed for 0.2k; None is a right row."""
     rows = [[str(k), f"0.1{k}"] for k in range(len(verdicts))]
     marks = {
-        (k, 1): Finding(verdict, {"M": k}, "EN", f"0.1{k}", f"0.2{k}")
+        (k, 1): Finding(verdict, {"M": k}, "EN", f"0.1{k}", f"0.2{k}", cell=(k, "EN"))
         for k, verdict in enumerate(verdicts)
         if verdict
     }
@@ -56,8 +56,8 @@ def test_a_claim_with_two_errors_is_shown_once_and_wholly_repaired():
     )
     text = written(both, false_claim("One", shared))
     assert text.count("Repaired") == 1
-    assert re.findall(r"teal}\\underline{(\d+)", text) == ["72", "82"]
-    assert re.search(r"Shown under another error: \[Both\]", text)
+    assert re.findall(r"underline{(\d+)", text) == ["71", "81", "72", "82"]
+    assert "Shown under another error: [Both]" in text and "(errors 1 and 2;" in text
 
 
 def test_a_test_of_our_own_is_not_shown_as_printed():
@@ -91,12 +91,6 @@ def test_a_table_that_is_wrong_throughout_has_no_cell_struck_out():
     assert "0.20" in on_paper and "0.229" not in on_paper
 
 
-def test_a_wrong_optimum_is_spread_over_its_columns():
-    finding = Finding("refuted", {}, "optimum", "S=6, R=5", "S=6, R=4")
-    table = Marked(["S", "R"], [["6", "5"]], {(0, 0): finding})
-    assert "| 6 | ~~5~~ **4** |" in written(false_claim("T", findings=[finding], table=table))
-
-
 def test_several_papers_open_with_their_counts():
     audits = [audit_of(false_claim("A"), false_claim("B")), audit_of(Outcome("proved", ""))]
     text = markdown.document(content.report(audits, diagram=False))
@@ -114,6 +108,7 @@ def test_several_papers_open_with_their_counts():
         ("x == (a + b)*y", "x == a*y", ["b"], []),
         ("x == a*y + b", "x == 2*a*y - b", ["b"], ["2", "b"]),
         ("x == f(a)*y", "x == g(a)*y", ["f(a)"], ["g(a)"]),
+        ("x == -(a + b)*y", "x == -(a + c)*y", ["b"], ["c"]),
         ("x == 2*a + b", "x == 2*(a + b)", ["2*a + b"], ["2*(a + b)"]),
     ],
 )

@@ -111,7 +111,7 @@ def test_every_format_has_the_findings_and_no_path(audits, folder, tmp_path, kin
     text = written(audits, tmp_path / f"a.{kind}")
     assert text == written(audits, tmp_path / f"b.{kind}")
     assert folder.name not in text
-    for part in ("As printed", "Derived from the model", "0.751", "0.571", "shorthand"):
+    for part in ("As printed", "Repaired", "0.751", "0.571", "shorthand"):
         assert part in text
     assert text.index("As printed") < text.index("Claims that hold")
 
@@ -219,3 +219,19 @@ def test_a_page_shows_the_diagram_that_is_drawn_beside_it(audits, folder):
 def test_every_figure_has_its_picture(name):
     figures = read_figures(bundled()[name])
     assert figures and all((bundled()[name] / figure.file).is_file() for figure in figures)
+
+
+@pytest.mark.skipif(not shutil.which("pandoc"), reason="needs pandoc")
+def test_pandoc_typesets_every_formula_of_the_markdown(audits):
+    command = ["pandoc", "--from=gfm+tex_math_dollars", "--mathml"]
+    text = page_text(audits[0]) + audit_text(audits[0])
+    done = subprocess.run(command, input=text.encode(), capture_output=True, timeout=120)
+    assert b"<mtable>" in done.stdout and b"Could not convert" not in done.stderr
+
+
+def test_a_page_has_the_block_recursion_if_the_claims_are_in_blocks(audits, tmp_path):
+    (tmp_path / "model.toml").write_text(MODEL, "utf-8")
+    claim = 'formula = "dist(n == 1) == -dist(n == 0)*block(n == 0, n == 0)/mu"'
+    (tmp_path / "c.toml").write_text(f'model = "model.toml"\n[[claims]]\n{claim}')
+    assert "--general --blocks n" in page_text(eg.verify(tmp_path / "c.toml").papers[0])
+    assert "--blocks" not in page_text(audits[0])
