@@ -112,7 +112,7 @@ class _Balance:
     def _require_same(self, a: Goal, b: Goal) -> None:
         for phase, states in self._system.states.items():
             differ = some(every([x[phase], negation(y[phase])]) for x, y in ((a, b), (b, a)))
-            reason = "could not show that the blocks have the same states as their neighbours"
+            reason = "a block is used for states other than its own"
             require_impossible(self._context, reason, states, differ)
 
     def _without_inverse(self, words: list[_Word]) -> list[_Word]:
