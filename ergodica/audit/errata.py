@@ -79,7 +79,9 @@ class _Cause:
         for (outcome, slip), *others in by_key.values():
             elsewhere = [x for other, x in others if other is not outcome]
             if not slip.within and slip.repair and any(x.repair != slip.repair for x in elsewhere):
-                likewise = f" in {outcome.label}, and likewise in the others"
+                rest = _labels(pair for pair in others if pair[0] is not outcome)
+                others_named = rest[0] if len(rest) == 1 else "the others"
+                likewise = f" in {outcome.label}, and likewise in {others_named}"
                 differs = any(_formulas(x.says) != _formulas(slip.says) for x in elsewhere)
                 says = [*slip.says, likewise] if differs else slip.says
                 slip = replace(slip, says=says, repair=[*slip.repair, likewise])
@@ -94,7 +96,7 @@ class _Cause:
         places += [listed(printed)] if printed else []
         repairs = [slip.repair for slip in told]
         return Erratum(
-            [" and ".join(places)],
+            [", and ".join(places)],
             _in_turn(slip.says for slip in told),
             _in_turn(repairs) if all(repairs) else (),
             printed,

@@ -18,7 +18,7 @@ from ergodica.audit.evidence.criterion import Criterion
 from ergodica.audit.evidence.premises import trials_for
 from ergodica.audit.evidence.stages import weigh
 from ergodica.audit.evidence.trials import AnyTrial, IndexValues, RegionTrial, Trial
-from ergodica.audit.number_texts import value_texts
+from ergodica.audit.number_texts import counted, value_texts
 from ergodica.audit.slips import Gravity, Slip
 from ergodica.audit.statements.equations import stray_term
 from ergodica.audit.statements.printed_equations import (
@@ -199,7 +199,9 @@ def _refutation(equations: list[PrintedEquation], criterion: _SystemCriterion) -
     labels = [claim.label for claim in wrong]
     slips = []
     if gap := faults.get("no equation"):
-        says = f"there is no equation for {gap.printed} at {point_text(gap.at)}"
+        first, *rest = (to_text(probability(tuple(x))) for x in gap.more["states"])
+        others = f" and {counted(len(rest), 'other state')}" if rest else ""
+        says = f"there is no equation for {first}{others} at {point_text(gap.at)}"
         slips.append(Slip([says]))
     if wrong or not gap:
         says = "as printed, they do not conserve probability"

@@ -54,6 +54,12 @@ class PrintedMove:
     target: Sequence[Expr] | None
     instances: Sequence[tuple[Trial, IndexValues]]
 
+    @property
+    def _name(self) -> Phrase:
+        if self.target is None:
+            return [" the rate out"]
+        return [" the rate from ", tree.index("P", *self.source)]
+
     def values(self, expr: Expr) -> Iterator[AnyNumber]:
         return (trial.chain.evaluator.value(expr, env) for trial, env in self.instances)
 
@@ -152,14 +158,16 @@ class PrintedMove:
         model, slips = self.draft.model, []
         for k in wrong:
             old, terms[k] = terms[k], tree.ZERO
-            slip = extra_term(tree.unsigned(old), model)
+            slip = extra_term(tree.unsigned(old), model, [" in", *self._name])
             for part in missing:
                 if found := self._turned_into(old, part.term):
                     terms[k], slip = found
                     missing.remove(part)
                     break
             slips.append(slip)
-        slips += [missing_term(part, self.draft) for part in missing]
+        slips += [
+            missing_term(part, self.draft, part.term, [" in", *self._name]) for part in missing
+        ]
         return total(signed_terms(tree.add(*terms, *(part.term for part in missing)))), slips
 
     def _turned_into(self, old: Expr, new: Expr) -> tuple[Expr, Slip] | None:
@@ -178,9 +186,13 @@ def state_at(state: Sequence[Expr], trial: Trial, env: IndexValues) -> State:
     return tuple(trial.chain.evaluator.integer(arg, env) for arg in state)
 
 
-def missing_term(part: RatePart, draft: Draft, shown: Expr | None = None) -> Slip:
+def missing_term(part: RatePart, draft: Draft, shown: Expr, where: Phrase = ()) -> Slip:
     """Terms that one rule would have supplied are one slip, wherever they are missing."""
-    what: Phrase = ["the term ", shown or part.term]
+    what: Phrase = ["the term ", shown]
     rates = draft.model.depends_on(part.term) & draft.model.settings.keys()
     key = f"no {' '.join(sorted(rates)) or rates_in(part.term, draft.model)} of {part.rule}"
-    return Slip([*what, " is missing"], ["add ", *what], key)
+    return Slip(
+        [*what, " is missing", *where],
+        ["add ", *what, *([" to", *where[1:]] if where else [])],
+        key,
+    )

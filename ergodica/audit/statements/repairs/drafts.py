@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -21,6 +22,7 @@ from ergodica.files.claims import Claim
 from ergodica.files.text import TomlTable
 from ergodica.symbolic.errors import InputError, LimitError, OutOfTime
 from ergodica.symbolic.language import tree
+from ergodica.symbolic.language.names import canonical
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Definition, Expr
 from ergodica.symbolic.model.indices import Indices
@@ -31,6 +33,7 @@ from ergodica.symbolic.model.statement import Phrase, defining_equations, phrase
 STATEMENT, RANGE = "the statement", "the range"
 
 _IN_SHORTHAND = 3  # added to the cost: for one claim alone, its own text is the likelier place
+_STATING_KEYS = ("formula", "latex", "equation", "rate", "bound", "for")
 _SHORTHAND_DEPTH = 4  # of shorthand within shorthand; a recursive definition would have no end
 
 
@@ -64,6 +67,17 @@ def shorthand_in(claim: Claim, exprs: Sequence[Expr]) -> dict[str, Definition]:
     given = {key.partition("(")[0].strip() for key in claim.fields.get("given", ())}
     names = [name for name in claim.shared["shorthand"] if name in used - given]
     return {name: claim.model.define[name] for name in names}
+
+
+def _printed_names(claim: Claim) -> set[str]:
+    """Every name in the paper's shorthand and statements."""
+    shared = claim.shared
+    if "printed names" not in shared:
+        texts = (str(x.fields.get(key, "")) for x in shared["claims"] for key in _STATING_KEYS)
+        bodies = (claim.model.define[name].body for name in shared["shorthand"])
+        words = {canonical(word) for text in texts for word in re.findall(r"\w+", text)}
+        shared["printed names"] = words.union(shared["shorthand"], *map(tree.free_names, bodies))
+    return set(shared["printed names"])
 
 
 @dataclass(frozen=True)
@@ -119,12 +133,13 @@ class Draft:
         return any(isinstance(step, Slip) or step[1].part == STATEMENT for step in self.steps)
 
     def editor(self) -> Editor:
-        return Editor(self.model, self.indices.names, self.statement)
+        return Editor(self.model, self.indices.names, self.statement, _printed_names(self.claim))
 
     def shorthand_edits(self, names: Collection[str]) -> Iterator[Edit]:
         for name, definition in reversed(self.used.items()):
             if name in names:
-                editor = Editor(self.model, definition.arguments or (), self.statement)
+                local = definition.arguments or ()
+                editor = Editor(self.model, local, self.statement, _printed_names(self.claim))
                 edits = editor.edits(name, definition.body)
                 yield from (e for e in edits if not _makes_a_loop(e, self.model))
 

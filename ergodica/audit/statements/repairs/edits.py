@@ -35,7 +35,8 @@ class EditKind(IntEnum):
     LIMIT = 8  # a limit, an exponent or an argument that follows the wrong size or index
     MISSING_FACTOR = 9
     MISSING_TERM = 10
-    CONDITION = 11  # added to a range, for a formula that fails only at the edge of the sizes
+    MODELS_NAME = 11  # one of the model's definitions, which the paper itself never uses
+    CONDITION = 12  # added to a range, for a formula that fails only at the edge of the sizes
 
 
 class Edit(NamedTuple):
@@ -81,11 +82,15 @@ _OTHER_FUNCTIONS = {"min": "max", "max": "min", "floor": "ceil", "ceil": "floor"
 class Editor:
     """Makes the edits. It brings in only names that the chain or `claimed` has to do with.
 
-    `local` has the indices of a claim, or the arguments of a definition.
+    `local` has the indices of a claim, or the arguments of a definition, and `printed` has the
+    names that occur in the paper.
     """
 
-    def __init__(self, model: Model, local: Collection[str], claimed: Expr) -> None:
+    def __init__(
+        self, model: Model, local: Collection[str], claimed: Expr, printed: Collection[str]
+    ) -> None:
         self._scope = scope = model.scope
+        self._unprinted = model.define.keys() - printed
         self._local, self._of_matrices = local, scope.has_matrices(claimed)
         related = names_used([claimed, *(rule.rate for rule in model.rules)], model)
         plain = [name for name, d in model.define.items() if d.arguments is None]
@@ -110,9 +115,10 @@ class Editor:
         ]
 
     def edits(self, part: str, expr: Expr, under: Sequence[Route] = ((),)) -> Iterator[Edit]:
-        """Those at or below the routes `under`, in the order of `EditKind`."""
+        """Those at or below the routes `under`, the likelier kinds first."""
         sites = [site for route in under for site in self._sites_from(expr, route)]
-        sites.sort(key=lambda site: not site.is_limit)  # of equal edits, the likeliest
+        # Of edits that come to the same, one of a limit or another whole number is the likeliest.
+        sites.sort(key=lambda site: (not site.is_limit, not self._is_whole(site.node)))
         makers: dict[EditKind, Callable[[_Site], Iterator[Expr]]] = {
             EditKind.EXTRA_TERM: _without_term,
             EditKind.EXTRA_FACTOR: _without_factor,
@@ -131,9 +137,13 @@ class Editor:
             places: dict[tuple[Expr, Expr], list[Route]] = {}
             for site in sites:
                 for new in make(site):
-                    if new != site.node:
-                        places.setdefault((site.node, new), []).append(site.route)
-                        yield Edit(kind, part, (site.route,), site.node, new)
+                    if new == site.node:
+                        continue
+                    if kind == EditKind.SYMBOL and new.value in self._unprinted:
+                        yield Edit(EditKind.MODELS_NAME, part, (site.route,), site.node, new)
+                        continue
+                    places.setdefault((site.node, new), []).append(site.route)
+                    yield Edit(kind, part, (site.route,), site.node, new)
             for (old, new), routes in places.items():
                 for group in _repeated(routes) if tree.free_names(old) else ():
                     yield Edit(kind, part, group, old, new)
@@ -295,10 +305,11 @@ class Editor:
 
     def _terms(self, site: _Site) -> Iterator[Expr]:
         node = site.node
+        is_multiple = node.op == "name" and site.is_under("mul", "call")
         is_sum = node.op == "add" or (
             site.is_under("mul", "inv") and tree.is_named(node, self._reals)
         )
-        if self._is_whole(node) and (node.op == "add" or site.is_limit):
+        if self._is_whole(node) and (node.op == "add" or site.is_limit or is_multiple):
             terms = list(map(tree.name, (*self._integers, *site.bound)))
         elif is_sum or (site.is_term and len(site.route) < 2 and not tree.is_condition(node)):
             terms = [tree.ONE, *map(tree.name, self._reals)]
@@ -307,12 +318,14 @@ class Editor:
         for term in terms:
             if term not in map(tree.unsigned, tree.terms(node)):
                 yield from (tree.add(node, term), tree.add(node, tree.neg(term)))
+        if node.op == "name" and site.is_under("mul") and self._is_whole(node):
+            yield from (tree.add(term, tree.neg(node)) for term in terms if term != node)
 
 
 def supplies_a_rate(edit: Edit, model: Model) -> bool:
-    """Whether the edit adds a term to a sum of rates."""
+    """Whether the edit adds a term to a sum of rates, or puts in one of the model's own."""
     has_rates = not model.depends_on(edit.new).isdisjoint(model.settings)
-    return edit.kind == EditKind.MISSING_TERM and has_rates
+    return edit.kind in (EditKind.MISSING_TERM, EditKind.MODELS_NAME) and has_rates
 
 
 def _is_whole(name: str, model: Model) -> bool:

@@ -37,7 +37,7 @@ from ergodica.audit.statements.repairs.routes import Route
 from ergodica.audit.statements.repairs.siblings import Sibling, Siblings
 from ergodica.audit.statements.repairs.tidying import shifted, tidy
 from ergodica.audit.statements.special_cases import SpecialCase
-from ergodica.symbolic import progress
+from ergodica.symbolic import limits, progress
 from ergodica.symbolic.algebra.arithmetic import SPECIAL
 from ergodica.symbolic.algebra.circuit import Node
 from ergodica.symbolic.deciding.choosing import SizeChoice
@@ -53,6 +53,7 @@ _MOST_PAIRS = 300  # of those that match in value; more are coincidences of the 
 _FEW_TRIALS = 6  # failing ones, evenly spread, on which edits are sifted
 _QUICK_STATES = 60  # a probe with more makes each of the thousands of evaluations slow
 _LARGER_STATES = 120  # of a chain at which a mend is tried beyond the sample
+_PROBE_STEPS, _PROBE_DEPTH = 200_000, 200  # far more than a formula needs at small sizes
 _EDGE = 3  # the greatest size, or gap between two, at which a formula may fail "only at the edge"
 
 
@@ -111,6 +112,11 @@ class FormulaSearch:
     ) -> None:
         self._printed, self._trials, self._subject, self._known = printed, trials, subject, known
         self._siblings = Siblings(printed.claim)
+        steps, depth = limits.current().steps, limits.current().recursion
+        self._probe_limits = {
+            "steps": min(steps, _PROBE_STEPS),
+            "recursion": min(depth, _PROBE_DEPTH),
+        }
         self.helped: Draft = printed  # with the shorthand mended that other claims show to be wrong
 
     def mends(self, in_pairs: bool = True) -> list[Draft]:
@@ -157,6 +163,11 @@ class FormulaSearch:
         own = criterion.subject.view(view) if draft.shorthand else view
         return None if own is None else criterion.failure(own, env)
 
+    def _at_probe(self, draft: Draft, probe: tuple[Trial, IndexValues]) -> Counterexample | None:
+        """An edit may send a recursion past its end, or make a sum huge, so its work is bounded."""
+        with limits.limits(**self._probe_limits):
+            return self._failure(draft, *probe)
+
     def _failing(self, draft: Draft) -> Iterator[tuple[Trial, IndexValues]]:
         """In each trial from the middle of the range outwards, as the ends may hide a slip."""
         for view in self._pool:
@@ -187,19 +198,21 @@ class FormulaSearch:
         for count, edit in enumerate(itertools.islice(self._edits(draft), _MOST_EDITS)):
             progress.report("trying repairs", count)
             with unless_it_has_no_value():
-                if (found := self._failure(draft.edited(edit), *probe)) is None:
+                if (found := self._at_probe(draft.edited(edit), probe)) is None:
                     hopeful.append(edit)
                 elif not any(isinstance(x, (Node, *SPECIAL)) for x in (found.left, found.right)):
                     after[edit] = found.right - found.left
                 else:
                     after[edit] = None
-        drafts = list(map(draft.edited, hopeful))
+        last = [draft.edited(x) for x in hopeful if x.kind == EditKind.MODELS_NAME]
+        drafts = [draft.edited(x) for x in hopeful if x.kind != EditKind.MODELS_NAME]
         ranges = map(draft.edited, draft.editor().of_range(RANGE, draft.range))
         # Shorthand has a share of its own, so that a slip which others have is not crowded out.
         found_here = [
             *self._accepted(x for x in drafts if x.shorthand == draft.shorthand),
             *self._accepted(x for x in drafts if x.shorthand != draft.shorthand),
-        ] or self._accepted(ranges)[:1]
+        ]
+        found_here = found_here or self._accepted(ranges, 1) or self._accepted(last, 1)
         partial = [] if found_here else [x for x in drafts if self._is_fair(x)]
         return found_here, sorted(partial, key=lambda x: x.cost), after
 
@@ -209,7 +222,8 @@ class FormulaSearch:
             return
         trial, env = draft.seen(probe[0]), probe[1]
         pairs: list[tuple[Edit, Edit]] = []
-        if tree.is_equation(draft.statement) and self._subject.is_plain:
+        of_numbers = self._subject.is_plain and not draft.model.scope.has_matrices(draft.statement)
+        if of_numbers and tree.is_equation(draft.statement):
             left, right = (written_out(side, draft.used) for side in draft.statement.args)
             gap = Expr("add", [right, tree.neg(left)])
             pairs = matching_pairs(gap, lambda part: trial.value(part, env), after)[:_MOST_PAIRS]
@@ -218,7 +232,7 @@ class FormulaSearch:
             for count, pair in enumerate(nearby_pairs(list(after)) if group is None else group):
                 progress.report("trying pairs of repairs", count)
                 with unless_it_has_no_value():
-                    if not self._failure(edited := draft.edited(*pair), *probe):
+                    if not self._at_probe(edited := draft.edited(*pair), probe):
                         mended.append(edited)
             yield from mended
             if any(map(self._holds_in_pool, mended)):
@@ -257,7 +271,7 @@ class FormulaSearch:
                 new = tree.both(draft.range, tree.compare(tree.name(name), ">=", bound))
                 yield draft.edited(Edit(EditKind.CONDITION, RANGE, ((),), draft.range, new))
 
-    def _accepted(self, drafts: Iterable[Draft]) -> list[Draft]:
+    def _accepted(self, drafts: Iterable[Draft], most: int = _OFFERED) -> list[Draft]:
         found: dict[object, Draft] = {}
         for draft in drafts:
             key = tidy(draft.statement), draft.range, *draft.shorthand.items()
@@ -265,7 +279,7 @@ class FormulaSearch:
                 with unless_it_has_no_value():
                     if self._passes(draft):
                         found[key] = draft
-            if len(found) == _OFFERED:
+            if len(found) == most:
                 break
         return list(found.values())
 

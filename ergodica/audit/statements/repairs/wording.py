@@ -7,6 +7,7 @@ has as much as makes it that slip and no other: `N` for `M` is one slip wherever
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 
 from ergodica.audit.slips import Slip
@@ -48,8 +49,20 @@ def _around(root: Expr, route: Route, new: Expr) -> tuple[Expr, Expr]:
     return parent, replaced(parent, {route[top:]: new})
 
 
+def _all_equal(positions: tuple[int, ...]) -> bool:
+    return len(set(positions)) == 1
+
+
 def _in_context(root: Expr, edit: Edit) -> tuple[Expr, Expr]:
     route, old = edit.routes[0], edit.old
+    if len(edit.routes) > 1:
+        shared = len(list(itertools.takewhile(_all_equal, zip(*edit.routes, strict=False))))
+        around = node_at(root, route[:shared])
+        if is_short(around):
+            return around, replaced(around, {x[shared:]: edit.new for x in edit.routes})
+        return old, edit.new
+    if edit.kind == EditKind.OPERATION and old.op in ("add", "mul"):
+        return _differing_terms(old, edit.new)
     if not route:
         return old, edit.new
     under = node_at(root, route[:-1]).op
@@ -97,16 +110,22 @@ def _factor(factor: Expr) -> Phrase:
 
 def told(root: Expr, edit: Edit, model: Model) -> Slip:
     """The slip that an edit of `root` undoes."""
+    slip = _told_once(root, edit, model)
+    if len(edit.routes) > 1 and _in_context(root, edit)[0] == edit.old:
+        times = f", in {len(edit.routes)} places"
+        return Slip([*slip.says, times], [*slip.repair, times], slip.key)
+    return slip
+
+
+def _told_once(root: Expr, edit: Edit, model: Model) -> Slip:
     old, new = _in_context(root, edit)
     plain, has_context = instead(old, new), old is not edit.old
     bare = tree.unsigned(edit.old)
     if edit.kind == EditKind.SYMBOL and edit.old.op != "num":
-        key = f"{edit.old.value} for {edit.new.value}"
-        if len(edit.routes) > 1:
-            slip = instead(edit.old, edit.new, key)
-            return Slip([*slip.says, f", {len(edit.routes)} times"], slip.repair, key)
         slip = _end_of_series(root, edit) or plain
-        return Slip(slip.says, slip.repair, key)
+        if len(edit.routes) > 1:
+            slip = plain
+        return Slip(slip.says, slip.repair, f"{edit.old.value} for {edit.new.value}")
     if series := _end_of_series(root, edit):
         return series
     if len(route := edit.routes[0]) and tree.is_probability(node_at(root, route[:-1])):
@@ -120,10 +139,11 @@ def told(root: Expr, edit: Edit, model: Model) -> Slip:
             key = f"sign of {to_text(bare)}"
             return Slip([*what, " has the wrong sign"], ["change the sign of ", *what], key)
         case EditKind.EXTRA_TERM:
-            slip = extra_term(bare, model)
+            slip = extra_term(bare, model, [" in ", old] if has_context else [])
         case EditKind.EXTRA_FACTOR:
             what = _factor(edit.old)
-            slip = Slip([*what, " is one too many"], ["drop ", *what], f"extra {to_text(edit.old)}")
+            says = [*what, " does not belong", *([" in ", old] if has_context else [" there"])]
+            slip = Slip(says, ["drop ", *what], f"extra {to_text(edit.old)}")
         case EditKind.MISSING_FACTOR:
             what, key = _factor(_added(edit)), f"no factor {to_text(_added(edit))}"
             where: Phrase = [] if len(edit.routes[0]) < 2 else [" in ", edit.old]
@@ -152,11 +172,10 @@ def told_together(root: Expr, edits: Sequence[Edit]) -> Slip | None:
     return instead(old, replaced(old, {x[-1:]: edit.new for edit in edits for x in edit.routes}))
 
 
-def extra_term(term: Expr, model: Model) -> Slip:
+def extra_term(term: Expr, model: Model, where: Phrase = ()) -> Slip:
     what: Phrase = ["the term ", term]
-    return Slip(
-        [*what, " is one too many"], ["drop ", *what], f"extra term {rates_in(term, model)}"
-    )
+    says = [*what, " does not belong", *(where or [" there"])]
+    return Slip(says, ["drop ", *what], f"extra term {rates_in(term, model)}")
 
 
 def _differing_terms(old: Expr, new: Expr) -> tuple[Expr, Expr]:
