@@ -27,7 +27,8 @@ from ergodica.symbolic import progress
 from ergodica.symbolic.deciding.choosing import SizeChoice
 from ergodica.symbolic.deciding.sizes import entries_of
 from ergodica.symbolic.errors import InputError, LimitError, OutOfTime
-from ergodica.symbolic.language.tree import Definition
+from ergodica.symbolic.language import tree
+from ergodica.symbolic.language.tree import Definition, Expr
 from ergodica.symbolic.model import sampling
 
 _Fault: TypeAlias = tuple[object, ...]  # an instance that fails; in an equation, one term of it
@@ -118,6 +119,10 @@ class Sibling:
         return bool(self._trials) and not self.printed_faults
 
 
+def _has_branches(body: Expr) -> bool:
+    return any(node.op == "cmp" or tree.is_call(node, "min", "max") for node in body.walk())
+
+
 def _read(claim: Claim) -> Iterator[Sibling]:
     for other in claim.shared["claims"]:
         keys = other.fields.keys()
@@ -149,18 +154,24 @@ class Siblings:
         return [sibling for sibling in self.others if name in sibling.uses]
 
     def is_cleared(self, name: str) -> bool:
-        """Whether a claim that holds uses this shorthand, or some with the same definition."""
-        define = self.claim.model.define
-        twins = [other for other in self.claim.shared["shorthand"] if define[other] == define[name]]
+        """Whether a claim that holds uses this shorthand, or some with the same definition.
+
+        A function may still be wrong at other arguments. So the claim must be one over a range,
+        and a function with branches is never cleared.
+        """
+        model = self.claim.model
+        definition = model.define[name]
+        is_quick = not model.scope.has_matrices(definition.body)
+        if definition.arguments and is_quick and _has_branches(definition.body):
+            return False
+        twins = [x for x in self.claim.shared["shorthand"] if model.define[x] == definition]
+        users = (user for twin in twins for user in self.users(twin))
         with suppress(InputError):
-            return any(user.holds for twin in twins for user in self.users(twin))
+            return any(x.holds for x in users if x.indices.names or not definition.arguments)
         return False
 
-    def may_be_wrong(self, shorthand: Mapping[str, Definition]) -> list[str]:
-        """A function may be wrong although it is cleared, as at other arguments."""
-        is_quick = not self.claim.model.scope.has_matrices(*(d.body for d in shorthand.values()))
-        functions = [name for name, d in shorthand.items() if d.arguments and is_quick]
-        return [name for name in shorthand if name in functions or not self.is_cleared(name)]
+    def may_be_wrong(self, shorthand: Iterable[str]) -> list[str]:
+        return [name for name in shorthand if not self.is_cleared(name)]
 
     def gain(self, shorthand: Mapping[str, Definition]) -> int | None:
         """How many of the others these definitions improve; None if they spoil one."""
