@@ -2,6 +2,8 @@
 
 No false claim may be proved, and no true one refuted; if one is, the exit status is 1. The truth
 comes from how the claims are made and from a solver that shares no code with the package.
+
+Then known slips are planted in textbook papers, to score how the audit groups and repairs them.
 """
 
 import argparse
@@ -16,12 +18,14 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from support import soak_causes
 from support.soak_claims import Claim
 from support.soak_papers import random_paper, truth_of, write_paper
 
 import ergodica as eg
 
 MODELS = 200  # of 25 claims each
+SLIPS = 112  # papers with planted slips: each of 7 kinds in each of 4 papers, 4 times
 SECONDS = 60  # for one claim
 _REPORT_EVERY = 250  # claims
 
@@ -52,7 +56,7 @@ class Result:
 
     def __str__(self):
         return (
-            f"{self.meaning}: {self.label} of --seed {self.seed} --models 1 --keep DIR\n"
+            f"{self.meaning}: {self.label} of --seed {self.seed} --models 1 --slips 0 --keep DIR\n"
             f"    {json.dumps(self.claim.fields)}\n"
             f"    it is {truth_of(self.claim)}\n"
             f"    {self.verdict}: {self.detail}"
@@ -124,10 +128,30 @@ def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0, help="of the first model; the rest follow")
     parser.add_argument("--models", type=int, default=MODELS, help="each has 25 claims")
+    parser.add_argument("--slips", type=int, default=SLIPS, help="papers with planted slips")
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="processes")
     parser.add_argument("--timeout", type=float, default=SECONDS, help="seconds for each claim")
     parser.add_argument("--keep", metavar="DIR", help="leave each model's files in DIR/seed-N")
     options = parser.parse_args(arguments)
+    parts = [(soak_verdicts, options.models), (soak_slips, options.slips)]
+    return max([part(options) for part, count in parts if count], default=0)
+
+
+def soak_slips(options):
+    seeds = range(options.seed, options.seed + options.slips)
+    check = partial(soak_causes.score, keep=options.keep, seconds=options.timeout)
+    scores, start = [], time.monotonic()
+    with ProcessPoolExecutor(options.jobs) as pool:
+        for score in (map if options.jobs == 1 else pool.map)(check, seeds):
+            scores.append(score)
+            if score.missed:
+                print(score, end="\n\n", flush=True)
+    print(soak_causes.scores_table(scores))
+    print(f"{len(scores)} papers with planted slips in {time.monotonic() - start:.0f} s")
+    return int(any(missed in soak_causes.FATAL for score in scores for missed in score.missed))
+
+
+def soak_verdicts(options):
     seeds = range(options.seed, options.seed + options.models)
     check = partial(check_model, keep=options.keep, seconds=options.timeout)
     results, start = [], time.monotonic()

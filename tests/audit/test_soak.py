@@ -33,7 +33,8 @@ def test_a_checker_with_one_verdict_for_everything_is_found_out(
     verdict, status, figure, monkeypatch, capsys, tmp_path
 ):
     monkeypatch.setattr(soak, "_verdicts", lambda _, labels, __: [(verdict, "")] * len(labels))
-    assert soak.main(["--seed=3", "--models=1", "--jobs=1", f"--keep={tmp_path}"]) == status
+    options = ["--seed=3", "--models=1", "--slips=0", "--jobs=1", f"--keep={tmp_path}"]
+    assert soak.main(options) == status
     assert figure in capsys.readouterr().out
     assert (tmp_path / "seed-3/claims.toml").read_text(encoding="utf-8").count("# false") == 12
 
