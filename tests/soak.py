@@ -25,7 +25,7 @@ from support.soak_papers import random_paper, truth_of, write_paper
 import ergodica as eg
 
 MODELS = 200  # of 25 claims each
-SLIPS = 112  # papers with planted slips: each of 7 kinds in each of 4 papers, 4 times
+SLIPS = 108  # papers with planted slips: each of 9 kinds in each of 4 papers, 3 times
 SECONDS = 60  # for one claim
 _REPORT_EVERY = 250  # claims
 

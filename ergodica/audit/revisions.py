@@ -167,6 +167,10 @@ class Revision:
         own = (x for claim in self.paper.claims for x in claim.fields.items())
         taken = {*self.paper.model.scope.kinds, *map(_name_of, self.define)}
         taken.update(*(_words(value) for key, value in own if key not in _PROSE))
+        every = (fields for own in self.claims.values() for fields in own)
+        tables = (fields[key] for fields in every for key in TABLE_KEYS if key in fields)
+        # A heading is read loosely, as the one name that is like it. A second would spoil that.
+        headings = {_loosely(word) for table in tables for word in _words(table)}
         for suffix in itertools.chain([""], (f"_{k}" for k in itertools.count(2))):
             names = {name: name + suffix for name in helpers}
             new = {
@@ -174,7 +178,8 @@ class Revision:
                 for name, definition in helpers.items()
             }
             shared = {_name_of(k) for k, body in new.items() if self.define.get(k) == body}
-            if not taken & {*names.values()} - (shared & self.helpers):
+            added = {*names.values()} - (shared & self.helpers)
+            if taken.isdisjoint(added) and headings.isdisjoint(map(_loosely, added)):
                 break
         top = {**self.top, "define": {**self.define, **new}}
         return replace(self, top=top, helpers=self.helpers | {*names.values()}), names

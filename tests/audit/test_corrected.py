@@ -141,6 +141,14 @@ def test_helpers_are_shared_and_take_no_name_of_the_paper(correct):
     assert new["claims"]["b"]["formula"] == "P[1] == r_2*P[0]"
 
 
+def test_a_helper_leaves_a_loosely_spelt_heading_its_meaning(correct):
+    offer = Correction(
+        [{"formula": "P[1] == Mu*P[0]"}], "", helpers=definitions({"Mu": "lambda/mu"})
+    )
+    claims = {"a": {"formula": FALSE}, "T": {"table": "K,MU,L\n1,2,0.333\n"}}
+    assert list(correct(claims, {"a": [offer]})[0]["define"]) == ["Mu_2"]
+
+
 def test_a_system_follows_its_members(correct):
     claims = BALANCE | {"middle": BALANCE["middle"] | {"for": "1 <= n <= K"}}
     split = Correction([{"for": "1 <= n <= 1 and n < K"}, {"for": "2 <= n < K"}], "repaired")

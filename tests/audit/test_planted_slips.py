@@ -17,11 +17,12 @@ def test_the_textbook_papers_are_true_by_the_plain_solver(name):
 def test_every_kind_of_slip_is_planted_in_every_paper():
     cases = [planted(seed) for seed in range(len(PAPERS) * len(PLANTINGS))]
     assert len({(case.paper.name, case.kind) for case in cases}) == len(cases)
-    assert all(len(case.errors) == 1 + (case.kind == "unrelated") for case in cases)
+    several = {"unrelated": 2, "mixed": 3, "table": 2}
+    assert all(len(case.errors) == several.get(case.kind, 1) for case in cases)
     assert all(all(case.errors) for case in cases)
 
 
-@pytest.mark.parametrize("seed", [7, 15, 27], ids=lambda seed: planted(seed).kind)
+@pytest.mark.parametrize("seed", [7, 3], ids=lambda seed: planted(seed).kind)
 def test_planted_slips_are_grouped_and_undone(seed):
     score = soak_causes.score(seed)
     assert not score.missed, score
@@ -32,4 +33,4 @@ def test_an_audit_that_does_not_group_is_found_out(monkeypatch):
         return [error for outcome in outcomes for error in errata_of([outcome])]
 
     monkeypatch.setattr(papers, "errata_of", one_each)
-    assert soak_causes.score(19).missed == ["grouped"]
+    assert soak_causes.score(23).missed == ["grouped"]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from support.plain_values import NotRational, NoValue
-from support.soak_slips import FOLDER, PLANTINGS, planted, texts_of
+from support.soak_slips import FOLDER, PLANTINGS, TABLE, planted, texts_of
 
 import ergodica as eg
 from ergodica.files.toml_layout import rewritten
@@ -41,7 +41,7 @@ def write_textbook(paper, texts, folder):
     folder.mkdir(parents=True, exist_ok=True)
     shutil.copy(FOLDER / paper.name / "model.toml", folder)
     top = paper.having(texts)
-    claims = [*top.pop("claims"), paper.table()]
+    claims = top.pop("claims")
     (folder / "claims.toml").write_text(rewritten("", top, [claims]), "utf-8")
 
 
@@ -67,7 +67,7 @@ def _answers(case, audit, corrected):
     old, new = paper.texts | case.texts, texts_of(data)
     changed = {place for place in old | new if old.get(place) != new.get(place)}
     fates = audit.corrected.claims
-    repaired = not fates["replaced"] and not fates["unchecked"]
+    repaired = {*fates["replaced"]} <= {TABLE} and not fates["unchecked"]
     return {
         "verdicts": refuted - systems == set().union(*case.errors),
         "covered": refuted == set().union(*groups),

@@ -46,6 +46,7 @@ class Textbook:
             tomllib.loads((FOLDER / name / file).read_text("utf-8"))
             for file in ("model.toml", "claims.toml")
         )
+        self.data["claims"].append(self.table())
         self.texts = texts_of(self.data)
 
     @cached_property
@@ -86,6 +87,8 @@ class Textbook:
             shorthand = {"parameters": {}, "define": data["define"]}
             names = constants(shorthand, chain.names | measures)
             false |= {x["label"] for x in data["claims"] if not _holds(x, chain, names)}
+        if texts_of(data).get((TABLE, "table")) not in (None, self.texts[TABLE, "table"]):
+            false.add(TABLE)
         return false
 
     def places(self, *keys):
@@ -106,7 +109,11 @@ textbook = cache(Textbook)
 def texts_of(data):
     texts = {("define", head): body for head, body in data.get("define", {}).items()}
     for claim in data["claims"]:
-        texts |= {(claim["label"], key): claim[key] for key in (*STATEMENTS, "for") if key in claim}
+        texts |= {
+            (claim["label"], key): claim[key]
+            for key in (*STATEMENTS, "for", "table")
+            if key in claim
+        }
     return texts
 
 
@@ -258,6 +265,27 @@ def _unrelated(paper, rng):
     return [{place: typo.made_in(paper.texts[place])} for place, typo in typos.items()]
 
 
+def _mixed(paper, rng):
+    """A slip in shorthand, another in a formula which that one spoils, and a repeated one."""
+    shorthand, repeated = _in_shorthand(paper, rng), _repeated(paper, rng)
+    if not (shorthand and repeated):
+        return None
+    spoilt = paper.false_in(paper.having(shorthand[0]))
+    place = rng.choice([place for place in paper.places("formula") if place[0] in spoilt])
+    return [*shorthand, *repeated, {place: _slip_at(paper, place, rng).made_in(paper.texts[place])}]
+
+
+def _in_table(paper, rng):
+    """One wrong digit in the table, and a slip in a statement that has nothing to do with it."""
+    table, place = paper.texts[TABLE, "table"], rng.choice(paper.places(*STATEMENTS))
+    digit = rng.choice(list(re.finditer(r"(?<=\.\d)\d", table)))
+    typo = Typo("digit", digit.start(), digit[0], str((int(digit[0]) + 3) % 10))
+    return [
+        {(TABLE, "table"): typo.made_in(table)},
+        {place: _slip_at(paper, place, rng).made_in(paper.texts[place])},
+    ]
+
+
 PLANTINGS = {
     "shorthand": _in_shorthand,
     "repeated": _repeated,
@@ -266,6 +294,8 @@ PLANTINGS = {
     "range": _range,
     "carried": _carried,
     "unrelated": _unrelated,
+    "mixed": _mixed,
+    "table": _in_table,
 }
 
 
@@ -286,7 +316,7 @@ class Planted:
 
 
 def planted(seed):
-    """Any 28 seeds in a row plant each kind in each paper. Every changed claim is false."""
+    """Any 36 seeds in a row plant each kind in each paper. Every changed claim is false."""
     paper = textbook([*PAPERS][seed % len(PAPERS)])
     kind, rng = [*PLANTINGS][seed % len(PLANTINGS)], random.Random(seed)
     for _ in range(1000):
