@@ -22,7 +22,7 @@ def test_every_kind_of_slip_is_planted_in_every_paper():
     assert all(all(case.errors) for case in cases)
 
 
-@pytest.mark.parametrize("seed", [7, 3], ids=lambda seed: planted(seed).kind)
+@pytest.mark.parametrize("seed", [27, 15], ids=lambda seed: planted(seed).kind)
 def test_planted_slips_are_grouped_and_undone(seed):
     score = soak_causes.score(seed)
     assert not score.missed, score

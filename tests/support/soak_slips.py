@@ -123,6 +123,8 @@ def _holds(claim, chain, names):
         statement = f"Q[{claim['from']}, {claim['to']}] == {claim['rate']}"
     if statement is None or not value(claim.get("assume", 1), names):
         return True
+    if any(names[name] != value(x, names) for name, x in claim.get("given", {}).items()):
+        return True
     index = chain.variables[-1]
     every = [names | {index: k} for k in _INDICES] if "for" in claim else [names]
     every = [at for at in every if value(claim.get("for", 1), at)]
