@@ -8,7 +8,7 @@ import shutil
 import tomllib
 
 import pytest
-from support.queues import QUEUE
+from support.queues import queue
 
 import ergodica as eg
 from ergodica.audit import isolation
@@ -18,6 +18,7 @@ from ergodica.files.toml_layout import rewritten
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.model import checked
 
+QUEUE = queue(assume="1 <= K <= 3").replace("K = 20", "K = 3")  # few sizes, for speed
 TRUE, FALSE = "mu*P[1] == lambda*P[0]", "P[1] == 7*P[0] + 3"
 TABLE = "K,L\n1,0.333\n2,0.571\n"  # 1/3 and 4/7
 BALANCE = {

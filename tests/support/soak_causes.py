@@ -57,27 +57,39 @@ def _is_true(paper, data):
     return True
 
 
-def _answers(case, audit, corrected):
+def _without_systems(labels, audit):
+    """A system fails or not with its members; either way it must make no error of its own."""
+    return sorted(label for label in labels if audit.papers[0][label].kind != "system")
+
+
+def is_grouped(case, audit):
+    groups = [_without_systems(error.claims, audit) for error in audit.papers[0].errors]
+    return sorted(groups) == sorted(map(sorted, case.errors))
+
+
+def _changes(case, data):
+    old, new = case.paper.texts | case.texts, texts_of(data)
+    return {place: new.get(place) for place in old | new if old.get(place) != new.get(place)}
+
+
+def answers(case, audit, corrected):
     """For each question, whether the audit got it right."""
     paper, (own,) = case.paper, audit.papers
-    systems = {x.label for x in own.claims if x.kind == "system"}
     refuted = {x.label for x in own.claims if x.verdict == "refuted"}
-    groups = [set(error.claims) for error in own.errors]
     data = tomllib.loads(corrected.read_text("utf-8"))
-    old, new = paper.texts | case.texts, texts_of(data)
-    changed = {place for place in old | new if old.get(place) != new.get(place)}
-    fates = audit.corrected.claims
+    new, fates = texts_of(data), audit.corrected.claims
     repaired = {*fates["replaced"]} <= {TABLE} and not fates["unchecked"]
     return {
-        "verdicts": refuted - systems == set().union(*case.errors),
-        "covered": refuted == set().union(*groups),
+        "verdicts": _without_systems(refuted, audit) == sorted(set().union(*case.errors)),
+        "covered": refuted == {label for error in own.errors for label in error.claims},
         "strict": eg.verify(corrected, strict=True).exit_status == 0 and _is_true(paper, data),
-        "grouped": sorted(sorted(x - systems) for x in groups) == sorted(map(sorted, case.errors)),
-        "placed": changed == case.texts.keys() and all(error.repair for error in own.errors),
+        "grouped": is_grouped(case, audit),
+        "placed": _changes(case, data).keys() == case.texts.keys()
+        and all(error.repair for error in own.errors),
         "inverse": repaired
-        and new.keys() == old.keys()
+        and new.keys() == paper.texts.keys()
         and sum(_length(new[p]) - _length(paper.texts[p]) for p in new) <= 0,
-    }, {place: new.get(place, "nothing") for place in sorted(changed)}
+    }
 
 
 def score(seed, keep=None, seconds=60):
@@ -89,14 +101,15 @@ def score(seed, keep=None, seconds=60):
         )
         write_textbook(case.paper, case.texts, folder)
         audit = eg.verify(folder, corrected=corrected, timeout=seconds)
-        answers, changed = _answers(case, audit, corrected)
+        right = answers(case, audit, corrected)
+        changed = _changes(case, tomllib.loads(corrected.read_text("utf-8")))
     story = [
         f"'{case.kind}' in {case.paper.name}, by --seed {seed} --models 0 --slips 1 --keep DIR",
         str(case),
         *(f"    error in {x.claims}: {x.summary}" for x in audit.papers[0].errors),
         *(f"    corrected {owner}, {key}: {text}" for (owner, key), text in changed.items()),
     ]
-    missed = [question for question in QUESTIONS if not answers[question]]
+    missed = [question for question in QUESTIONS if not right[question]]
     return Score(seed, case.kind, missed, "\n".join(story))
 
 
