@@ -61,12 +61,16 @@ def _choose(false: Sequence[Outcome]) -> None:
 
 
 def _follow(outcome: Outcome, source: Outcome | None) -> None:
-    """A claim with the same slip as its source has it in its own right."""
+    """A claim with the same slip as its source has it in its own right.
+
+    So has one whose source is not among the claims that were chosen.
+    """
     outcome.more["inherited_from"] = outcome.follows
     through = f"false only through {outcome.follows}: {outcome.how_it_follows}"
     for finding in outcome.findings[:1]:
         finding.suggestion = through
-    if source is not None and _keys(outcome.slips) & _keys(source.slips):
+    own = _keys(outcome.slips)
+    if own and (source is None or own & _keys(source.slips)):
         return
     if source is not None and source.doubt:
         outcome.withhold(f"it follows {source.label}, where {source.doubt}")

@@ -53,7 +53,7 @@ _MOST_PAIRS = 300  # of those that match in value; more are coincidences of the 
 _FEW_TRIALS = 6  # failing ones, evenly spread, on which edits are sifted
 _QUICK_STATES = 60  # a probe with more makes each of the thousands of evaluations slow
 _LARGER_STATES = 120  # of a chain at which a mend is tried beyond the sample
-_PROBE_STEPS, _PROBE_DEPTH = 200_000, 200  # far more than a formula needs at small sizes
+_PROBE_STEPS, _PROBE_DEPTH = 20_000, 5000  # far more than a formula needs at the probe
 _EDGE = 3  # the greatest size, or gap between two, at which a formula may fail "only at the edge"
 
 
@@ -112,10 +112,12 @@ class FormulaSearch:
     ) -> None:
         self._printed, self._trials, self._subject, self._known = printed, trials, subject, known
         self._siblings = Siblings(printed.claim)
+        # A formula that fails only at large sizes needs more steps: some for each pair of states.
         steps, depth = limits.current().steps, limits.current().recursion
+        fewest = min(len(found.trial.chain.states) for found in known)
         self._probe_limits = {
-            "steps": min(steps, _PROBE_STEPS),
-            "recursion": min(depth, _PROBE_DEPTH),
+            "steps": min(steps, _PROBE_STEPS + 10 * fewest**2),
+            "recursion": min(depth, _PROBE_DEPTH + 100 * fewest),
         }
         self.helped: Draft = printed  # with the shorthand mended that other claims show to be wrong
 
@@ -164,9 +166,17 @@ class FormulaSearch:
         return None if own is None else criterion.failure(own, env)
 
     def _at_probe(self, draft: Draft, probe: tuple[Trial, IndexValues]) -> Counterexample | None:
-        """An edit may send a recursion past its end, or make a sum huge, so its work is bounded."""
+        """As `_failure`, but it raises `InputError` if the draft says nothing there.
+
+        An edit may send a recursion past its end, or make a sum huge, so its work is bounded.
+        """
+        criterion, (view, env) = self._criterion(draft), probe
+        own = criterion.subject.view(view) if draft.shorthand else view
         with limits.limits(**self._probe_limits):
-            return self._failure(draft, *probe)
+            found = None if own is None else criterion.failure(own, env)
+        if found is None and not criterion.has_instances:
+            raise InputError("the edited formula has no value")
+        return found
 
     def _failing(self, draft: Draft) -> Iterator[tuple[Trial, IndexValues]]:
         """In each trial from the middle of the range outwards, as the ends may hide a slip."""
