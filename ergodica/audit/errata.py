@@ -13,8 +13,9 @@ from dataclasses import dataclass, field, replace
 from ergodica.audit.labels import listed
 from ergodica.audit.slips import Gravity, Slip
 from ergodica.audit.verdicts import JsonObject, Outcome, Verdict
+from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.model.statement import Phrase, phrase_text
+from ergodica.symbolic.model.statement import Phrase, joined, phrase_text
 
 
 @dataclass(frozen=True)
@@ -92,11 +93,14 @@ class _Cause:
         told = self._told()
         printed = _labels(pair for pair in self.slips if not pair[1].within)
         names = dict.fromkeys(slip.within for _, slip in self.slips if slip.within)
-        places = [f"The shorthand {' and '.join(names)}"] if names else []
-        places += [listed(printed)] if printed else []
+        place: list[str | Expr] = []
+        if names:
+            place += ["The shorthand ", *joined(map(tree.name, names), " and ")]
+        if printed:
+            place += [", and ", listed(printed)] if names else [listed(printed)]
         repairs = [slip.repair for slip in told]
         return Erratum(
-            [", and ".join(places)],
+            place,
             _in_turn(slip.says for slip in told),
             _in_turn(repairs) if all(repairs) else (),
             printed,

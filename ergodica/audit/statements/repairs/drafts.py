@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from ergodica.audit.evidence.premises import assumptions_of
 from ergodica.audit.evidence.trials import IndexValues, Trial
 from ergodica.audit.slips import Correction, Slip
 from ergodica.audit.statements.reading import names_used
@@ -16,7 +17,7 @@ from ergodica.audit.statements.repairs.edits import Edit, EditKind, Editor
 from ergodica.audit.statements.repairs.rereading import redefined
 from ergodica.audit.statements.repairs.routes import Route, node_at, replaced
 from ergodica.audit.statements.repairs.tidying import signs_outside
-from ergodica.audit.statements.repairs.wording import told, told_together
+from ergodica.audit.statements.repairs.wording import ANYWHERE, told, told_together
 from ergodica.audit.verdicts import Derived, Mend, Repair
 from ergodica.files.claims import Claim
 from ergodica.files.text import TomlTable
@@ -164,7 +165,8 @@ class Draft:
             for definition in (before.used[part], self.shorthand[part])
         )
         repair = [*slip.repair, ", in the definition of ", old.args[0]]
-        return replace(slip, repair=repair, within=part, shown=(old, new))
+        key = f"{part}: {slip.key}" if slip.key.startswith(ANYWHERE) else slip.key
+        return replace(slip, repair=repair, key=key, within=part, shown=(old, new))
 
     def _told(self, before: Draft, edits: Sequence[Edit]) -> list[Slip]:
         """Edits that were made at once, in one part."""
@@ -203,7 +205,7 @@ class Draft:
         return Mend(
             slips,
             Repair(self.range if only_range else whole, words),
-            Derived(shown or self.statement, self.range),
+            Derived(shown or self.statement, tree.both(self.range, *assumptions_of(self.claim))),
             Correction([own, *more], f"repaired: {words}", self.shorthand),
         )
 

@@ -144,27 +144,28 @@ class EquationSearch:
     def _improved(self, draft: Draft, faults: list[_Fault]) -> Draft | None:
         examples = list({self._sort(fault): fault for fault in reversed(faults)}.values())
         among, before = sorted({k for k, _ in examples}), set(faults)
-        best: tuple[int, Draft] | None = None
-        part = ""
+        best, fewest, best_part = None, len(examples), RANGE
         for count, edit in enumerate(self._candidates(draft, examples)):
             progress.report("trying repairs", count)
-            if best and edit.part != part:  # the parts come in the order of preference
+            # The parts come in the order of preference, but a range yields to an edit as good.
+            if best_part not in (RANGE, edit.part):
                 break
-            part = edit.part
+            to_beat = fewest + (best is not None and best_part == RANGE != edit.part)
             with unless_it_has_no_value():
                 edited = draft.edited(edit)
                 quick = set(self.faults(edited, among))
-                if not quick <= before or quick.issuperset(examples):
-                    continue
-                if best and len(set(map(self._sort, quick))) >= best[0]:
+                if not quick <= before or self._sorts(quick) >= to_beat:
                     continue
                 after = set(self.faults(edited))
-                left = len(set(map(self._sort, after)))
-                if after <= before and left < len(examples) and self._is_fair(draft, edited, edit):
-                    best = (left, edited) if best is None or left < best[0] else best
-                    if not left:
+                is_better = after <= before and self._sorts(after) < to_beat
+                if is_better and self._is_fair(draft, edited, edit):
+                    best, fewest, best_part = edited, self._sorts(after), edit.part
+                    if not fewest and edit.part != RANGE:
                         break
-        return best and best[1]
+        return best
+
+    def _sorts(self, faults: Iterable[_Fault]) -> int:
+        return len(set(map(self._sort, faults)))
 
     def _is_fair(self, draft: Draft, edited: Draft, edit: Edit) -> bool:
         if edit.part == STATEMENT:

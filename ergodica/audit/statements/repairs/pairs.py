@@ -24,6 +24,7 @@ from ergodica.symbolic.language.tree import Expr
 # From the value of the whole formula to that of one of its nodes, with all else as printed.
 _Inward: TypeAlias = Callable[[nmod], nmod]
 
+_UNDONE = ("add", "mul", "neg", "inv")
 _PRIME = 2**61 - 1
 _MOST_NODES = 60  # at which pairs are sought; each costs one pass over the edits
 _MOST_NEARBY = 1500  # pairs that are tried one by one
@@ -39,13 +40,15 @@ def _residue(value: object) -> nmod | None:
 def _joints(
     node: Expr, x: nmod, inward: _Inward, value: Callable[[Expr], object]
 ) -> Iterator[tuple[Expr, nmod, _Inward]]:
-    """The sums and products whose values follow from that of the whole, with their own values."""
-    if node.op in ("add", "mul"):
+    """The sums and products whose values follow from that of the whole, with their own values.
+
+    A term that is a series, a power or a call counts as a product, as it may lack a factor.
+    """
+    if node.op not in ("neg", "inv"):
         yield node, x, inward
-    elif node.op not in ("neg", "inv"):
-        return
-    for arg in node.args:
-        if arg.op in ("add", "mul", "neg", "inv") and (own := _residue(value(arg))):
+    for arg in node.args if node.op in _UNDONE else ():
+        is_wanted = arg.op in _UNDONE or (node.op != "mul" and arg.op not in ("num", "name"))
+        if is_wanted and (own := _residue(value(arg))):
             yield from _joints(arg, own, _one_further(node, x, own, inward), value)
 
 

@@ -50,11 +50,19 @@ def replaced(expr: Expr, changes: Mapping[Route, Expr]) -> Expr:
         changed = rebuilt(expr, args)
     if () not in changes:
         return changed
-    return (
-        changes[()].rewrite(lambda node: changed if node == expr else node)
-        if below
-        else changes[()]
-    )
+    return _around(changes[()], expr, changed) if below else changes[()]
+
+
+def _around(new: Expr, old: Expr, changed: Expr) -> Expr:
+    """`new`, which is made of `old`, made of `changed` instead."""
+    if new == tree.neg(old):
+        return tree.neg(changed)
+    if new.op == old.op and len(new.args) == len(old.args) + 1 and new.op in ("add", "mul"):
+        if new.args[1:] == old.args:
+            return rebuilt(new, [new.args[0], changed])
+        if new.args[:-1] == old.args:
+            return rebuilt(new, [changed, new.args[-1]])
+    return new.rewrite(lambda node: changed if node == old else node)
 
 
 def difference(old: Expr, new: Expr) -> Route:

@@ -19,6 +19,9 @@ from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model.model import Model
 from ergodica.symbolic.model.statement import Phrase
 
+# It begins a key that says nothing of the place. Shorthand shares no such slip with a statement.
+ANYWHERE = "anywhere"
+
 _SHORT = 42  # characters of a formula that still leave room for the rest of a line
 
 
@@ -125,7 +128,7 @@ def _told_once(root: Expr, edit: Edit, model: Model) -> Slip:
         slip = _end_of_series(root, edit) or plain
         if len(edit.routes) > 1:
             slip = plain
-        return Slip(slip.says, slip.repair, f"{edit.old.value} for {edit.new.value}")
+        return Slip(slip.says, slip.repair, f"{ANYWHERE} {edit.old.value} for {edit.new.value}")
     if series := _end_of_series(root, edit):
         return series
     if len(route := edit.routes[0]) and tree.is_probability(node_at(root, route[:-1])):
@@ -143,14 +146,14 @@ def _told_once(root: Expr, edit: Edit, model: Model) -> Slip:
         case EditKind.EXTRA_FACTOR:
             what = _factor(edit.old)
             says = [*what, " does not belong", *([" in ", old] if has_context else [" there"])]
-            slip = Slip(says, ["drop ", *what], f"extra {to_text(edit.old)}")
+            slip = Slip(says, ["drop ", *what], f"{ANYWHERE} extra {to_text(edit.old)}")
         case EditKind.MISSING_FACTOR:
-            what, key = _factor(_added(edit)), f"no factor {to_text(_added(edit))}"
+            what, key = _factor(_added(edit)), f"{ANYWHERE} no factor {to_text(_added(edit))}"
             where: Phrase = [] if len(edit.routes[0]) < 2 else [" in ", edit.old]
             slip = Slip([*what, " is missing", *where], ["supply ", *what, *where], key)
             has_context = is_short(old)
         case EditKind.MISSING_TERM:
-            what, key = ["the term ", _added(edit)], f"no term {to_text(_added(edit))}"
+            what, key = ["the term ", _added(edit)], f"{ANYWHERE} no term {to_text(_added(edit))}"
             where = [" in ", edit.old] if is_short(edit.old) else []
             slip = Slip([*what, " is missing", *where], ["add ", *what, *where], key)
             has_context = is_short(old)
@@ -175,7 +178,7 @@ def told_together(root: Expr, edits: Sequence[Edit]) -> Slip | None:
 def extra_term(term: Expr, model: Model, where: Phrase = ()) -> Slip:
     what: Phrase = ["the term ", term]
     says = [*what, " does not belong", *(where or [" there"])]
-    return Slip(says, ["drop ", *what], f"extra term {rates_in(term, model)}")
+    return Slip(says, ["drop ", *what], f"{ANYWHERE} extra term {rates_in(term, model)}")
 
 
 def _differing_terms(old: Expr, new: Expr) -> tuple[Expr, Expr]:
