@@ -113,7 +113,7 @@ def test_two_slips_or_a_bracket(audit, claim, changes, repaired):
 def test_a_slip_and_a_range(audit):
     claim = {**slipped(LOW, "r^n", "r^(n + 1)"), "for": "0 <= n <= c + 1", "assume": "c < K"}
     (outcome,) = audit(claim).claims
-    assert str(outcome.repaired) == f"{LOW['formula']} for {LOW['for']}"
+    assert str(outcome.repaired) == f"{LOW['formula']} for {LOW['for']} and c < K"
 
 
 def test_a_formula_that_fails_only_at_the_edge_of_the_sizes(audit):

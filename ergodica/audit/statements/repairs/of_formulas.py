@@ -52,6 +52,7 @@ _FURTHER = 3  # drafts from which the search goes on
 _MOST_PAIRS = 300  # of those that match in value; more are coincidences of the probe
 _FEW_TRIALS = 6  # failing ones, evenly spread, on which edits are sifted
 _QUICK_STATES = 60  # a probe with more makes each of the thousands of evaluations slow
+_ROOMY = 14  # states of the best probe: with fewer, its sums may be empty
 _LARGER_STATES = 120  # of a chain at which a mend is tried beyond the sample
 _PROBE_STEPS, _PROBE_DEPTH = 20_000, 5000  # far more than a formula needs at the probe
 _EDGE = 3  # the greatest size, or gap between two, at which a formula may fail "only at the edge"
@@ -152,7 +153,7 @@ class FormulaSearch:
         repeats = len(sizes) - len({size for size in sizes if size > 1})
         instances = itertools.islice(self._printed.indices.values(trial.chain.evaluator), 3)
         is_slow = states > _QUICK_STATES
-        return is_slow, trial.origin != "random", -len(list(instances)), repeats, states
+        return is_slow, trial.origin != "random", -len(list(instances)), repeats, abs(states - _ROOMY)
 
     def _criterion(self, draft: Draft) -> FormulaCriterion:
         subject = _InDraft(self._subject, draft) if draft.shorthand else self._subject
