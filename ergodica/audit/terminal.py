@@ -45,11 +45,11 @@ def _cut(text: str, width: int = _WIDTH) -> str:
     return f"{kept}..."
 
 
-def _error(error: Erratum) -> str:
+def _error(error: Erratum, width: int = _ERROR_WIDTH) -> str:
     """Its summary. If that is too long, the middle gives way, so that what it spoils is kept."""
     told = f"{phrase_text(error.place)}: {phrase_text(error.says)}"
-    spoils = _cut(error.summary.removeprefix(told), _ERROR_WIDTH // 2)
-    return _cut(told, _ERROR_WIDTH - len(spoils)) + spoils
+    spoils = _cut(error.summary.removeprefix(told), width // 2)
+    return _cut(told, width - len(spoils)) + spoils
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class _Remarks:
 
     def lines(self, room: int) -> list[str]:
         told = self.each if 0 < len(self.each) <= room else [self.brief]
-        return [_cut(f"{self.title}: {line}") for line in told]
+        return [f"{self.title}: {_cut(line)}" for line in told]
 
 
 def _labels(outcomes: Iterable[Outcome]) -> str:
@@ -78,7 +78,7 @@ def _remarks(digest: Digest) -> list[_Remarks]:
     remarks = [
         _Remarks(
             "Cannot be reproduced",
-            [erratum.summary for erratum in missed],
+            [_error(erratum, _WIDTH) for erratum in missed],
             listed(label for erratum in missed for label in erratum.claims),
         ),
         _Remarks(

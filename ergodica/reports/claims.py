@@ -146,19 +146,25 @@ class Claims:
         source, target = (", ".join(x) for x in (both[: len(both) // 2], both[len(both) // 2 :]))
         return f"the generator's entry from ({source}) to ({target})"
 
-    def finding(self, finding: Finding) -> list[Inline]:
+    def finding(self, finding: Finding, told: str = "") -> list[Inline]:
+        """Without its likely cause, if the reader has just been `told` that."""
         if says := finding.more.get("says"):
             return [*self.phrase([says]), "."]
         where = f" at {point_text(finding.at)}" if finding.at else ""
         if "fault" in finding.more:  # of a whole system: a list of states, not a pair of values
             values = finding.printed
         else:
+            sides = [(tables.value(finding, side), side) for side in ("printed", "computed")]
             values = ", ".join(
-                f"{finding.more.get(f'{side}_as', side)} {tables.value(finding, side)}"
-                for side in ("printed", "computed")
+                f"{value} {whose}"
+                if (whose := finding.more.get(f"{side}_as"))
+                else f"{side} {value}"
+                for value, side in sides
             )
         is_evident = finding.suggestion.startswith(f"{finding.more.get('term')} term in ")
-        why = f" ({finding.suggestion})" if finding.suggestion and not is_evident else ""
+        why = (
+            f" ({finding.suggestion})" if finding.suggestion not in told and not is_evident else ""
+        )
         return [*self.phrase([f"{self._quantity(finding)}{where}: {values}{why}"]), "."]
 
     def versions(self, outcome: Outcome) -> Iterator[Block]:
@@ -168,7 +174,9 @@ class Claims:
         if not outcome.is_printed:
             caption = "What we tested; the paper does not print it in this form"
         derived = [Display(line.equation, line.range) for line in outcome.derived]
-        if outcome.printed is not None and "compares" not in outcome.more:
+        if compared := outcome.more.get("compares"):  # two models, so there is no one formula
+            yield Paragraph(["We compared ", *self.phrase([compared]), "."])
+        elif outcome.printed is not None:
             printed = Derived(outcome.printed, outcome.range)
             if outcome.repaired and str(outcome.repaired) != str(printed):
                 yield repair_shown(printed, outcome.repaired, caption)
@@ -202,7 +210,8 @@ class Claims:
             yield from self._examples(findings[:1], 1)
             yield from whole
         elif findings and outcome.kind in _STATEMENTS:
-            yield Paragraph([Strong("Counterexample."), " ", *sentence(self.finding(findings[0]))])
+            example = sentence(self.finding(findings[0], told))
+            yield Paragraph([Strong("Counterexample."), " ", *example])
             # Those of an equation are each about another term, so each slip may have its own.
             yield from self._examples(findings[1:], max(len(outcome.slips) - 1, 0))
         else:
@@ -221,7 +230,7 @@ class Claims:
         """A false claim in one line, with its first finding and its note."""
         findings = gravest_first(outcome.findings)
         told = sentence(self.finding(findings[0])) if findings else self.detail(outcome)
-        return [self.label(outcome), " ", *told, f" Note: {outcome.note}" if outcome.note else ""]
+        return [self.label(outcome), ": ", *told, f" Note: {outcome.note}" if outcome.note else ""]
 
     def entry(self, outcome: Outcome) -> Entry:
         """A claim that is not refuted."""

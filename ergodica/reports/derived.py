@@ -12,6 +12,7 @@ from ergodica.audit.papers import PaperAudit
 from ergodica.files.claims import Paper
 from ergodica.reports.blocks import (
     Block,
+    Code,
     Command,
     Display,
     Displays,
@@ -114,7 +115,8 @@ def distribution(audit: PaperAudit) -> Iterator[Block]:
     if found:
         variable, outline = found
         yield Heading(3, ["In blocks by ", tree.name(variable)])
-        yield Paragraph([_NOTATION], aside=True)
+        entries = shlex.join(["ergodica", "equations", name, "--general", "--blocks", variable])
+        yield Paragraph([_NOTATION, " ", Code(entries), " writes out the blocks."], aside=True)
         yield from _outline(outline, "derive", name, "--general", "--blocks", variable)
     elif not scalar:
         yield Paragraph(["No formula for every size was found; at fixed sizes there is one:"])

@@ -33,10 +33,7 @@ class _Evidence:
     def __init__(self, claims: Claims, errata: Sequence[Erratum], verdict: Verdict) -> None:
         self._claims, self._errata = claims, errata
         self._false = [outcome for outcome in claims.audit.claims if outcome.verdict == verdict]
-        self._errors_in = {
-            id(o): [k for k, erratum in enumerate(errata) if o.label in erratum.claims]
-            for o in self._false
-        }
+        self._errors_in = {id(outcome): self._errors_of(outcome) for outcome in self._false}
         self._home: dict[int, int] = {}  # for each claim, the error under which it is written
         self._witness: dict[int, Outcome] = {}  # for each error, the claim that stands for it
         # An error with few claims chooses first. It takes the claim with the fewest other errors.
@@ -44,7 +41,7 @@ class _Evidence:
             erratum = errata[k]
             free = [
                 o
-                for o in self._having(erratum.printed or erratum.spoils)
+                for o in self._having(erratum, erratum.printed or erratum.spoils)
                 if id(o) not in self._home
             ]
             if free:
@@ -55,15 +52,28 @@ class _Evidence:
             own = (k for k in errors if outcome.label in errata[k].printed)
             self._home.setdefault(id(outcome), next(own, errors[0]))
 
-    def _having(self, labels: Sequence[str]) -> list[Outcome]:
-        return [outcome for outcome in self._false if outcome.label in labels]
+    def _errors_of(self, outcome: Outcome) -> list[int]:
+        """Errors name claims by label. Claims that share one are told apart by their slips."""
+        errors = [k for k, erratum in enumerate(self._errata) if outcome.label in erratum.claims]
+        if sum(other.label == outcome.label for other in self._false) == 1:
+            return errors
+        own = [phrase_text(slip.says) for slip in outcome.slips] or [outcome.detail]
+        return [k for k in errors if any(says in self._errata[k].summary for says in own)] or errors
+
+    def _having(self, erratum: Erratum, labels: Sequence[str]) -> list[Outcome]:
+        """The claims of `erratum` that have one of `labels`."""
+        named = [outcome for outcome in self._false if outcome.label in labels]
+        own = [o for o in named if any(self._errata[k] is erratum for k in self._errors_in[id(o)])]
+        return own or named
 
     def _shorthand(self, erratum: Erratum) -> Iterator[Block]:
         """The shorthand that has the slip, with its repair if one is known."""
         if erratum.shown:
             yield repair_shown(Derived(erratum.shown[0]), Derived(erratum.shown[1]))
         elif not erratum.printed:
-            spoiled = [{slip.within for slip in o.slips} for o in self._having(erratum.spoils)]
+            spoiled = [
+                {slip.within for slip in o.slips} for o in self._having(erratum, erratum.spoils)
+            ]
             named = phrase_text(erratum.place).split()
             define = self._claims.audit.paper.claims[0].model.define
             at_fault = {k: define[k] for k in named if k in define and any(k in x for x in spoiled)}
@@ -73,12 +83,13 @@ class _Evidence:
     def _in_full(self, outcome: Outcome, erratum: Erratum) -> Iterator[Block]:
         """What the heading and the sentence of `erratum` have said is not repeated."""
         claims, title = self._claims, phrase_text(erratum.place)
+        has_tally = (outcome.table and outcome.table.marks) or not outcome.findings
         label: Text = [claims.label(outcome)]
         if len(errors := self._errors_in[id(outcome)]) > 1:
             numbers = ", ".join(str(k + 1) for k in errors[:-1]) + f" and {errors[-1] + 1}"
             mended = "; the repair mends all that stand in it" if outcome.repaired else ""
             yield Paragraph([*label, f" (errors {numbers}{mended})"])
-        elif (outcome.table or not outcome.findings) and outcome.detail not in erratum.summary:
+        elif has_tally and outcome.detail not in erratum.summary:
             head = [] if outcome.label == title else [*label, ": "]
             yield Paragraph([*head, *claims.detail(outcome)])
         elif outcome.label != title:
@@ -88,14 +99,27 @@ class _Evidence:
             yield Fold("The same slip, as it stands there", list(claims.versions(outcome)))
         elif is_own or not (erratum.shown or erratum.printed):  # or nothing shows what is right
             yield from claims.versions(outcome)
-        yield from claims.findings(outcome, phrase_text(erratum.says))
+        yield from claims.findings(outcome, phrase_text([*erratum.says, " ", *erratum.repair]))
         yield from note(outcome.note)
+
+    def _beside(self, outcome: Outcome, witness: Outcome | None, erratum: Erratum) -> Entry:
+        """Another claim in which the slip stands. If its repair is the same, it gets one line."""
+        repairs = [
+            [slip.repair for slip in o.slips] for o in (outcome, witness) if o and o.repaired
+        ]
+        if len(repairs) == 2 and repairs[0] == repairs[1]:
+            versions = list(self._claims.versions(outcome))
+            line = Paragraph(self._claims.line(outcome))
+            blocks: list[Block] = [line, Fold("Its print and repair", versions, on_paper=False)]
+        else:
+            blocks = list(self._in_full(outcome, erratum))
+        return Entry(outcome.verdict, blocks, compact=True)
 
     def blocks(self, position: int) -> Iterator[Block]:
         claims, erratum = self._claims, self._errata[position]
         yield Paragraph(sentence(claims.phrase(erratum.says)))
         yield from self._shorthand(erratum)
-        own, every = self._having(erratum.printed), self._having(erratum.claims)
+        own, every = self._having(erratum, erratum.printed), self._having(erratum, erratum.claims)
         if erratum.repair and not erratum.shown and not any(o.repaired or o.table for o in own):
             yield Paragraph(["Repair: ", *claims.phrase(erratum.repair), "."])
         if witness := self._witness.get(position):
@@ -106,11 +130,12 @@ class _Evidence:
         yield claims.command(witness or (own or every)[0])
         rest = [o for o in every if self._home[id(o)] == position and o is not witness]
         if same := [o for o in rest if o.label in erratum.printed]:
-            told = [Entry(o.verdict, list(self._in_full(o, erratum)), compact=True) for o in same]
+            told = [self._beside(outcome, witness, erratum) for outcome in same]
             yield Fold(f"The same in {listed(o.label for o in same)}", told)
         if spoiled := [o for o in rest if o.label not in erratum.printed]:
             lines = Items([claims.line(outcome) for outcome in spoiled])
-            yield Fold(f"It spoils {listed(o.label for o in spoiled)}", [lines])
+            verb = "It spoils" if spoiled[0].verdict == "refuted" else "The same goes for"
+            yield Fold(f"{verb} {listed(o.label for o in spoiled)}", [lines])
 
 
 def entries(

@@ -10,7 +10,6 @@ from ergodica.audit.labels import listed
 from ergodica.audit.verdicts import Outcome
 from ergodica.reports.blocks import Block, Inline, Items, Paragraph, Strong, Text
 from ergodica.reports.claims import Claims, sentence
-from ergodica.symbolic.model.statement import joined
 
 _REASONS = 6  # entries of a list up to which each comes with its reason
 
@@ -33,29 +32,33 @@ def _opening(claims: Claims, digest: Digest) -> Paragraph:
     )
 
 
-def _told(claims: Claims, erratum: Erratum, anchor: str) -> list[Inline]:
+def _told(claims: Claims, erratum: Erratum, anchor: str, verb: str = "This spoils") -> list[Inline]:
     place = [claims.link(x, anchor) if isinstance(x, str) else x for x in erratum.place]
-    spoils = f" This spoils {listed(erratum.spoils)}." if erratum.spoils else ""
+    spoils = f" {verb} {listed(erratum.spoils)}." if erratum.spoils else ""
     return [*place, ": ", *sentence([": ", *claims.phrase(erratum.says)])[1:], spoils]
 
 
-def _list(title: str, entries: Sequence[Text]) -> Text:
-    return [Strong(f"{title}:"), " ", *(part for entry in joined(entries, " ") for part in entry)]
+def _list(title: str, entries: Sequence[Text]) -> list[Block]:
+    if len(entries) == 1:
+        return [Paragraph([Strong(f"{title}:"), " ", *entries[0]])]
+    return [Paragraph([Strong(f"{title}:")]), Items(entries)]
 
 
-def _short_lists(claims: Claims, digest: Digest) -> Iterator[Text]:
+def _short_lists(claims: Claims, digest: Digest) -> Iterator[Block]:
     def named(outcomes: Sequence[Outcome], anchor: str) -> list[Text]:
         return [[claims.link(listed(outcome.label for outcome in outcomes), anchor), "."]]
 
     if missed := digest.unreproduced:
-        told = [_told(claims, x, f"missed-{k}") for k, x in enumerate(missed, 1)]
+        told = [
+            _told(claims, x, f"missed-{k}", "The same goes for") for k, x in enumerate(missed, 1)
+        ]
         labels = listed(label for erratum in missed for label in erratum.claims)
         brief: list[Text] = [[claims.link(labels, "missed-1"), "."]]
-        yield _list("Cannot be reproduced", told if len(told) <= _REASONS else brief)
+        yield from _list("Cannot be reproduced", told if len(told) <= _REASONS else brief)
     if doubts := digest.doubts:
         reasons: list[Text] = [[claims.link_to(o), f" ({o.doubt.rstrip('.')})."] for o in doubts]
         title = "To compare with the print, as the fault may be our copy's"
-        yield _list(title, reasons if len(doubts) <= _REASONS else named(doubts, "doubts"))
+        yield from _list(title, reasons if len(doubts) <= _REASONS else named(doubts, "doubts"))
     for title, outcomes, anchor in (
         ("Off in the last digit only", digest.last_digit, "digits"),
         ("Could not be read", digest.unreadable, "unread"),
@@ -63,7 +66,7 @@ def _short_lists(claims: Claims, digest: Digest) -> Iterator[Text]:
         ("Not checked", digest.unchecked, "unchecked"),
     ):
         if outcomes:
-            yield _list(title, named(outcomes, anchor))
+            yield from _list(title, named(outcomes, anchor))
 
 
 def letter(claims: Claims, digest: Digest) -> Iterator[Block]:
@@ -71,5 +74,5 @@ def letter(claims: Claims, digest: Digest) -> Iterator[Block]:
     if digest.errors:
         told = [_told(claims, error, f"error-{k}") for k, error in enumerate(digest.errors, 1)]
         yield Items(told, numbered=True)
-    yield from map(Paragraph, _short_lists(claims, digest))
+    yield from _short_lists(claims, digest)
     yield Paragraph([f"Claims: {digest.tally}."], aside=True)

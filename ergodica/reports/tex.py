@@ -145,6 +145,8 @@ def _block(block: b.Block) -> str:
             return rf"\{_HEADINGS[block.level - 1]}*{{{title}}}"
         case b.Paragraph():
             text = _text(block.text)
+            if len(block.text) == 1 and isinstance(block.text[0], b.Strong):  # a small heading
+                return rf"{text}\par\nopagebreak"
             return rf"{{\small {text}\par}}" if block.aside else text
         case b.Items():
             kind = "errors" if block.numbered else "points"

@@ -16,6 +16,7 @@ from functools import lru_cache
 
 from ergodica.symbolic.errors import ErgodicaError
 from ergodica.symbolic.language.names import GREEK
+from ergodica.symbolic.language.operators import FUNCTIONS
 from ergodica.symbolic.language.parser import parse
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr, free_names
@@ -37,8 +38,10 @@ def _is_symbol(name: str) -> bool:
 
 def _ends(text: str, start: int, names: Collection[str]) -> Iterator[int]:
     """The places at which a formula that begins at `start` could end."""
-    depth, position = 0, start
+    depth, position, token = 0, start, "("
     while found := _TOKEN.match(text, position):
+        if token[-1].isalnum() and found[1][0].isalnum() and not depth:  # no sign joins them
+            return
         token, position = found[1], found.end()
         depth += (token in "([") - (token in ")]")
         is_applied = text.startswith(("(", "["), position)
@@ -58,6 +61,10 @@ def _formula(stretch: str) -> Expr | None:
         return None
     if to_text(expr).replace(" ", "") != source.replace(" ", "") or not free_names(expr):
         return None
+    for call in expr.find("call"):  # the printers count on the right number of arguments
+        least, most = FUNCTIONS.get(call.value, (1, len(call.args)))
+        if not least <= len(call.args) <= most:
+            return None
     return None if expr.op == "name" and not _is_symbol(expr.value) else expr
 
 

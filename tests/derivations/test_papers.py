@@ -61,7 +61,7 @@ def ojobor2016(paper):
 def steady(page):
     """Without the best fits of unreproducible tables, which are flat and vary with the machine."""
     page = re.sub(r"(?ms)^## What cannot be reproduced.*?^(?=## )", "", page)
-    return re.sub(r"(?m)^\*\*Cannot be reproduced.*", "", page)
+    return re.sub(r"(?m)^\*\*Cannot be reproduced.*(\n\n(- .*\n)+)?", "", page)
 
 
 def unfolded(page):

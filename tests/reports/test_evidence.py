@@ -5,7 +5,7 @@ import re
 import pytest
 from support.outcomes import audit_of, false_claim
 
-from ergodica.audit.slips import Slip
+from ergodica.audit.slips import Gravity, Slip
 from ergodica.audit.verdicts import Derived, Finding, Marked, Outcome
 from ergodica.reports import content, markdown, tex, web
 from ergodica.reports.marks import contrasted
@@ -58,6 +58,19 @@ def test_a_claim_with_two_errors_is_shown_once_and_wholly_repaired():
     assert text.count("Repaired") == 1
     assert re.findall(r"underline{(\d+)", text) == ["71", "81", "72", "82"]
     assert "Shown under another error: [Both]" in text and "(errors 1 and 2;" in text
+
+
+def test_one_slip_in_several_claims_is_repaired_once_on_paper():
+    slip = Slip(["a slip"], ["mend it"], key="k")
+    repair = {"printed": parse("x == 77"), "repaired": Derived(parse("x == 78"))}
+    text = written(*(false_claim(f"Eq{k}", slip, **repair) for k in range(3)), writer=tex.document)
+    assert text.count("Repaired") == 1 and text.count("computed 0.5") == 3
+
+
+def test_claims_with_one_label_keep_their_own_evidence():
+    light = false_claim("Eq", Slip(["light"], gravity=Gravity.MISPRINT), printed=parse("x == 77"))
+    grave = false_claim("Eq", Slip(["grave"]), printed=parse("x == 88"))
+    assert re.findall("Light|Grave|77|88", written(light, grave)) == ["Grave", "88", "Light", "77"]
 
 
 def test_a_test_of_our_own_is_not_shown_as_printed():
@@ -124,7 +137,7 @@ def test_only_what_a_repair_changes_is_marked(old, new, gone, come):
         "the rate out of {P[1, 2]} at {M == 2}, {n == 1}: {2*mu}",
         "at {mu} = 2.90, printed 0.900 (a digit dropped)",
         "{prob(i > 0 and n == 1)} and EN (so {EN <= M} fails)",
-        "Table I, the paper's 1-2",
+        "Table I, the paper's 1-2, binomial({n}) or sqrt()",
     ],
 )
 def test_formulas_are_picked_out_of_a_finding_and_no_digit_changes(wanted):
