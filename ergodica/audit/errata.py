@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 from ergodica.audit.labels import listed
-from ergodica.audit.slips import Gravity, Slip
+from ergodica.audit.slips import Gravity, Slip, in_turn
 from ergodica.audit.verdicts import JsonObject, Outcome, Verdict
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
@@ -78,14 +78,13 @@ class _Cause:
             by_key.setdefault(slip.key or id(slip), []).append((outcome, slip))
         told = []
         for (outcome, slip), *others in by_key.values():
-            elsewhere = [x for other, x in others if other is not outcome]
-            if not slip.within and slip.repair and any(x.repair != slip.repair for x in elsewhere):
-                rest = _labels(pair for pair in others if pair[0] is not outcome)
-                others_named = rest[0] if len(rest) == 1 else "the others"
-                likewise = f" in {outcome.label}, and likewise in {others_named}"
-                differs = any(_formulas(x.says) != _formulas(slip.says) for x in elsewhere)
-                says = [*slip.says, likewise] if differs else slip.says
-                slip = replace(slip, says=says, repair=[*slip.repair, likewise])
+            elsewhere = [pair for pair in others if pair[0] is not outcome]
+            differs = any(_formulas(x.says)[:1] != _formulas(slip.says)[:1] for _, x in elsewhere)
+            if differs and slip.repair and not slip.within:
+                rest = _labels(elsewhere)
+                alike = f"{rest[0]} is alike" if len(rest) == 1 else "the others are alike"
+                example = f" (in {outcome.label}; {alike})"
+                slip = replace(slip, says=[*slip.says, example], repair=[*slip.repair, example])
             told.append(slip)
         return told
 
@@ -101,8 +100,8 @@ class _Cause:
         repairs = [slip.repair for slip in told]
         return Erratum(
             place,
-            _in_turn(slip.says for slip in told),
-            _in_turn(repairs) if all(repairs) else (),
+            in_turn(slip.says for slip in told),
+            in_turn(repairs) if all(repairs) else (),
             printed,
             [label for label in self.labels if label not in printed],
             next((slip.shown for slip in told if slip.shown), None),
@@ -115,11 +114,6 @@ def _labels(pairs: Iterable[tuple[Outcome, Slip]]) -> list[str]:
 
 def _formulas(phrase: Phrase) -> list[Expr]:
     return [part for part in phrase if isinstance(part, Expr)]
-
-
-def _in_turn(phrases: Iterable[Phrase]) -> Phrase:
-    distinct = dict.fromkeys(map(tuple, phrases))
-    return [part for phrase in distinct for part in (", and ", *phrase)][1:]
 
 
 def _causes(outcomes: Sequence[Outcome], verdict: Verdict) -> list[_Cause]:

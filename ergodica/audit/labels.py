@@ -42,9 +42,9 @@ def _series(stem: str, opening: str, closing: str, numbers: Sequence[int]) -> st
 
 
 def listed(labels: Iterable[str]) -> str:
-    """A label that only qualifies another one of them, after a comma, is left out."""
+    """A label that only adds words to another one of them is left out."""
     every = list(dict.fromkeys(labels))
-    main = [x for x in every if not any(x.startswith(f"{other}, ") for other in every)]
+    main = [x for x in every if not any(x.startswith((f"{y}, ", f"{y} ")) for y in every)]
     groups: dict[tuple[str, str, str], list[int]] = {}
     for label in main:
         if found := _NUMBERED.fullmatch(label):

@@ -6,7 +6,7 @@ puts equal slips together. A *correction* is a true claim that can take the plac
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 
@@ -43,6 +43,12 @@ class Slip:
     within: str = ""
     shown: tuple[Expr, Expr] | None = None
     through: str = ""
+
+
+def in_turn(phrases: Iterable[Phrase]) -> Phrase:
+    """Several clauses as one, each only once."""
+    distinct = dict.fromkeys(map(tuple, phrases))
+    return [part for phrase in distinct for part in (", and ", *phrase)][1:]
 
 
 @dataclass(frozen=True)

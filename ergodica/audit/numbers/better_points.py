@@ -203,6 +203,8 @@ class Rebuttal:
         says = f"{stated} is not optimal{where}: {why}"
         more = {"says": says, **(_json(shown) if shown else {})}
         finding = Finding("refuted", self._at, quantity, stated, NOT_OPTIMAL, why, more)
+        if len(self._stated) > 2:  # so many values would leave no room in the error's line
+            says = says.replace(stated, "the printed point", 1)
         at_fault = [k for k in blamed if k in self._edges(best) or f" {k} " in best.unreached]
         return NotOptimal(finding, says, None, escape, at_fault or blamed)
 

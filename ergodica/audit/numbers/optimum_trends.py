@@ -93,7 +93,7 @@ def check_optimum_trend(claim: Claim) -> Outcome:
 
     for points in course.points():
         line = []
-        for point in progress.tracked(claim.label, points):
+        for point in progress.tracked("finding optima", points):
             where = point_text(point)
             try:
                 values[where], edges[where] = _at_optimum(claim, model.set(point), measure)

@@ -128,7 +128,7 @@ def _with_input(
 def check_table(claim: Claim) -> Outcome:
     table = table_of(claim)
     rows = rows_of(claim.given_model(), table)
-    findings = [f for row in progress.tracked(claim.label, rows) for f in judge_cells(row)]
+    findings = [f for row in progress.tracked("checking rows", rows) for f in judge_cells(row)]
     cells = WrongCells(cells_of(rows), findings).without_chance_causes()
 
     def outcome_with(findings: Sequence[Finding]) -> Outcome:

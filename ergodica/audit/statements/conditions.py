@@ -111,6 +111,8 @@ def _slip(change: _Change, at_zero: Sequence[str], subject: SpecialCase) -> Slip
     name, end = change.limit or ("", "")
     if name in at_zero or (name, end) == (subject.limit and subject.limit.name, "inf"):
         says: Phrase = [tree.name(name), " is taken to 0 where it should tend to infinity"]
+        if change.zeros:
+            says = [*says, ", with ", *_Change(change.zeros, None).conditions]
         return Slip(says, repair, _key_of_zero(name))
     if subject.limit and name:
         says = [tree.name(name), " is taken to infinity where it should tend to 0"]

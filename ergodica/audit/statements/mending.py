@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ergodica.audit import provisional
 from ergodica.audit.evidence.premises import Trials
-from ergodica.audit.slips import Slip
+from ergodica.audit.slips import Slip, in_turn
 from ergodica.audit.statements.formula_criterion import Counterexample, FormulaCriterion
 from ergodica.audit.statements.generator_entries import GeneratorEntry
 from ergodica.audit.statements.repairs import of_entries
@@ -43,7 +43,7 @@ def mend(
     outcome.mends = [*mends, *outcome.mends]
     if outcome.mends:
         outcome.adopt(outcome.mends[0])
-    elif slip := in_shorthand(search.helped):
+    elif slip := in_shorthand(search.helped, in_turn(x.says for x in outcome.slips)):
         outcome.slips = [*search.helped.slips, slip]
     else:
         outcome.slips = [*search.helped.slips, *outcome.slips]

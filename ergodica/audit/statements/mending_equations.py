@@ -10,7 +10,7 @@ from ergodica.audit import provisional
 from ergodica.audit.evidence.premises import Trials, one_at_each_size
 from ergodica.audit.evidence.proofs import GeneralResults
 from ergodica.audit.evidence.trials import Trial
-from ergodica.audit.slips import Correction, Slip
+from ergodica.audit.slips import Correction, Slip, in_turn
 from ergodica.audit.statements.printed_equations import (
     EquationInstance,
     PrintedEquation,
@@ -92,16 +92,50 @@ def _covering(printed: PrintedEquation, cut: Sequence[EquationInstance]) -> str:
     return ""
 
 
-def _explained_range(slips: list[Slip], covered_by: str) -> list[Slip]:
-    """Say what becomes of the states that a narrower range leaves out."""
+def _edge(printed: PrintedEquation, cut: Sequence[EquationInstance]) -> Expr | None:
+    """The end of the printed range at which all these instances lie, such as `n == N`."""
+    for name, ends in printed.indices.bounds.items():
+        for end in ends:
+            edge = tree.compare(tree.name(name), "==", end)
+            if all(x.trial.chain.evaluator.decide(edge, x.env) for x in cut):
+                return edge
+    return None
 
-    def explained(slip: Slip) -> Slip:
-        if covered_by:
-            says = [*slip.says, f", since {covered_by} covers the rest"]
-            return replace(slip, says=says, key=f"overlaps {covered_by}")
-        return replace(slip, says=[*slip.says, ", since the rest has other rates"])
 
-    return [explained(slip) if slip.key.startswith("range ") else slip for slip in slips]
+def _at_the_edge(
+    printed: PrintedEquation, draft: Draft, cut: Sequence[EquationInstance]
+) -> tuple[Slip, TomlTable] | None:
+    """What else is wrong where a narrower range leaves off, and the equation that holds there."""
+    if (edge := _edge(printed, cut)) is None:
+        return None
+    search, where = EquationSearch(printed, cut, False), tree.both(printed.indices.condition, edge)
+    own = search.mended(Draft(draft.claim, draft.statement, where, draft.shorthand))
+    if any(search.faults(own)) or own.shorthand != draft.shorthand:
+        return None
+    slips = own.slips
+    at: Phrase = ["at ", edge, ", "]
+    says, repair = in_turn(x.says for x in slips), in_turn(x.repair for x in slips)
+    slip = Slip([*at, *says], [*at, *repair], slips[0].key if len(slips) == 1 else "")
+    text = printed.restated(own.statement).text
+    return slip, {"equation": text, "for": to_text(where), "latex": None}
+
+
+def _narrowed(
+    printed: PrintedEquation,
+    draft: Draft,
+    cut: Sequence[EquationInstance],
+    general: GeneralResults | None,
+) -> tuple[list[Slip], list[TomlTable]]:
+    """The slips of a draft whose range leaves out `cut`, and the claims for those instances."""
+    ranges = [slip for slip in draft.slips if slip.key.startswith("range ")]
+    others = [slip for slip in draft.slips if slip not in ranges]
+    if label := _covering(printed, cut):
+        why, key = f", since {label} covers the rest", f"overlaps {label}"
+        return [*others, *(replace(x, says=[*x.says, why], key=key) for x in ranges)], []
+    if found := _at_the_edge(printed, draft, cut):
+        return [*others, found[0]], [found[1]]
+    lines = _derived_for(printed, cut, general) if general else []
+    return draft.slips, [_as_claim(line, printed.claim.model) for line in lines]
 
 
 def mend_equation(
@@ -128,13 +162,10 @@ def mend_equation(
         outcome.slips = [*draft.slips, Slip(says)]
         return
     cut = [x for x in wrong if not x.trial.chain.evaluator.decide(draft.range, x.env)]
-    covered_by = _covering(printed, cut) if cut else ""
-    lines = _derived_for(printed, cut, general) if cut and general and not covered_by else []
+    slips, more = _narrowed(printed, draft, cut, general) if cut else (draft.slips, [])
     mended = printed.restated(draft.statement)
     fields = {"equation": mended.text, "latex": None} if draft.changes_statement else {}
-    mend = draft.mend(fields, mended.shown, [_as_claim(x, printed.claim.model) for x in lines])
-    if cut:
-        mend = replace(mend, slips=_explained_range(mend.slips, covered_by))
+    mend = draft.mend(fields, mended.shown, more, slips)
     outcome.mends = [mend]
     outcome.adopt(mend)
 

@@ -187,10 +187,17 @@ class Draft:
         return found + [step for step in self.steps if isinstance(step, Slip)]
 
     def mend(
-        self, fields: TomlTable, shown: Expr | None = None, more: Sequence[TomlTable] = ()
+        self,
+        fields: TomlTable,
+        shown: Expr | None = None,
+        more: Sequence[TomlTable] = (),
+        slips: Sequence[Slip] = (),
     ) -> Mend:
-        """`fields` states this draft as the keys of a claim; `more` are claims that go with it."""
-        slips, own = self.slips, dict(fields)
+        """`fields` states this draft as the keys of a claim; `more` are claims that go with it.
+
+        `slips` stand in for its own, if the caller knows more.
+        """
+        slips, own = list(slips or self.slips), dict(fields)
         printed = next(
             (step[0].range for step in self.steps if not isinstance(step, Slip)), self.range
         )

@@ -24,6 +24,7 @@ from ergodica.audit.statements.repairs.siblings import Sibling, Siblings
 from ergodica.symbolic.fixed_size.balance import probability
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Definition
+from ergodica.symbolic.model.statement import Phrase
 
 _COMPARED = 6  # trials; agreement in so many at random rates is no accident
 
@@ -111,10 +112,11 @@ def inherited(
     return None
 
 
-def in_shorthand(printed: Draft) -> Slip | None:
+def in_shorthand(printed: Draft, example: Phrase) -> Slip | None:
     """The slip of a formula with no repair, if it can only lie in one piece of shorthand.
 
     That is so if other claims use the piece, all of them fail, and the same is true of no other.
+    `example` says what the formula gives, and what is right.
     """
     siblings = Siblings(printed.claim)
     with unless_it_has_no_value():
@@ -124,6 +126,6 @@ def in_shorthand(printed: Draft) -> Slip | None:
             if not siblings.is_cleared(name) and any(x.printed_faults for x in siblings.users(name))
         ]
         if len(suspects) == 1:
-            says = ["every formula that uses it is false, and no small edit mends them"]
+            says = [f"it is wrong by more than a small edit: {printed.claim.label} ", *example]
             return Slip(says, key=f"shorthand {suspects[0]}", within=suspects[0])
     return None

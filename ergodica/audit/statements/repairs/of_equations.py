@@ -60,7 +60,13 @@ def _terms_with_routes(expr: Expr, route: Route, sign: int) -> Iterator[tuple[Ro
 class EquationSearch:
     """`instances` are those of the printed equation, the ones at ordinary sizes first."""
 
-    def __init__(self, printed: PrintedEquation, instances: Sequence[EquationInstance]) -> None:
+    def __init__(
+        self,
+        printed: PrintedEquation,
+        instances: Sequence[EquationInstance],
+        may_narrow: bool = True,
+    ) -> None:
+        self._may_narrow = may_narrow
         assert printed.state is not None
         self._printed, self._own, self._instances = printed, printed.state.args, instances
         self._siblings = Siblings(printed.claim)
@@ -119,7 +125,8 @@ class EquationSearch:
 
     def _candidates(self, draft: Draft, examples: Sequence[_Fault]) -> Iterator[Edit]:
         editor = draft.editor()
-        yield from editor.of_range(RANGE, draft.range)
+        if self._may_narrow:
+            yield from editor.of_range(RANGE, draft.range)
         suspects = self._siblings.may_be_wrong(draft.used)
         shared = [x for x in suspects if any(s.printed_faults for s in self._siblings.users(x))]
         yield from draft.shorthand_edits(shared)

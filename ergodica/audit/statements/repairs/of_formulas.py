@@ -153,7 +153,13 @@ class FormulaSearch:
         repeats = len(sizes) - len({size for size in sizes if size > 1})
         instances = itertools.islice(self._printed.indices.values(trial.chain.evaluator), 3)
         is_slow = states > _QUICK_STATES
-        return is_slow, trial.origin != "random", -len(list(instances)), repeats, abs(states - _ROOMY)
+        return (
+            is_slow,
+            trial.origin != "random",
+            -len(list(instances)),
+            repeats,
+            abs(states - _ROOMY),
+        )
 
     def _criterion(self, draft: Draft) -> FormulaCriterion:
         subject = _InDraft(self._subject, draft) if draft.shorthand else self._subject

@@ -128,6 +128,8 @@ def _told_once(root: Expr, edit: Edit, model: Model) -> Slip:
         slip = _end_of_series(root, edit) or plain
         if len(edit.routes) > 1:
             slip = plain
+        if edit.old.op == "name" and has_context and slip is plain:
+            slip = Slip([edit.old, " is printed for ", edit.new, " in ", old], slip.repair)
         return Slip(slip.says, slip.repair, f"{ANYWHERE} {edit.old.value} for {edit.new.value}")
     if series := _end_of_series(root, edit):
         return series
