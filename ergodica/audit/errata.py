@@ -27,6 +27,7 @@ class Erratum:
     repair   what to write instead; empty if that is not known
     printed  the labels of the claims in which it stands
     spoils   the labels of the other claims that are false through it
+    tests    those of `spoils` that are tests of the user's own, and no part of the paper
     shown    a shorthand that has the slip, as printed and as repaired
     """
 
@@ -36,6 +37,11 @@ class Erratum:
     printed: Sequence[str]
     spoils: Sequence[str] = ()
     shown: tuple[Expr, Expr] | None = None
+    tests: Sequence[str] = ()
+
+    @property
+    def spoils_in_print(self) -> list[str]:
+        return [label for label in self.spoils if label not in self.tests]
 
     @property
     def claims(self) -> list[str]:
@@ -44,7 +50,7 @@ class Erratum:
     @property
     def summary(self) -> str:
         """All of it in one line."""
-        spoils = f"; spoils {listed(self.spoils)}" if self.spoils else ""
+        spoils = f"; spoils {listed(self.spoils_in_print)}" if self.spoils_in_print else ""
         return f"{phrase_text(self.place)}: {phrase_text(self.says)}{spoils}"
 
     def to_json(self) -> JsonObject:
@@ -78,13 +84,7 @@ class _Cause:
             by_key.setdefault(slip.key or id(slip), []).append((outcome, slip))
         told = []
         for (outcome, slip), *others in by_key.values():
-            elsewhere = [pair for pair in others if pair[0] is not outcome]
-            differs = any(_formulas(x.says)[:1] != _formulas(slip.says)[:1] for _, x in elsewhere)
-            if differs and slip.repair and not slip.within:
-                rest = _labels(elsewhere)
-                alike = f"{rest[0]} is alike" if len(rest) == 1 else "the others are alike"
-                example = f" (in {outcome.label}; {alike})"
-                slip = replace(slip, says=[*slip.says, example], repair=[*slip.repair, example])
+            slip = _with_the_others(outcome, slip, [x for x in others if x[0] is not outcome])
             told.append(slip)
         return told
 
@@ -98,18 +98,36 @@ class _Cause:
         if printed:
             place += [", and ", listed(printed)] if names else [listed(printed)]
         repairs = [slip.repair for slip in told]
+        tests = [(o, x) for o, x in self.followers if o.kind == "bound" and not o.is_printed]
+        says = in_turn(slip.says for slip in told)
         return Erratum(
             place,
-            in_turn(slip.says for slip in told),
+            [*says, "; also ", *tests[0][1].says] if tests else says,
             in_turn(repairs) if all(repairs) else (),
             printed,
             [label for label in self.labels if label not in printed],
             next((slip.shown for slip in told if slip.shown), None),
+            _labels(tests),
         )
 
 
 def _labels(pairs: Iterable[tuple[Outcome, Slip]]) -> list[str]:
     return list(dict.fromkeys(outcome.label for outcome, _ in pairs))
+
+
+def _with_the_others(first: Outcome, slip: Slip, others: Sequence[tuple[Outcome, Slip]]) -> Slip:
+    """Slips of one key may differ in their formulas. One other is told too; more are referred to."""
+    differing = [(o, x) for o, x in others if _formulas(x.says)[:1] != _formulas(slip.says)[:1]]
+    differing = differing or [(o, x) for o, x in others if not x.repair]
+    if slip.within or not slip.repair or not differing:
+        return slip
+    if len(others) > 1:
+        example = f" (in {first.label}; the others have the same kind of slip)"
+        return replace(slip, says=[*slip.says, example], repair=[*slip.repair, example])
+    other, own = differing[0]
+    here, there = f"in {first.label}, ", f"; in {other.label}, "
+    repair = [here, *slip.repair, *([there, *own.repair] if own.repair else [])]
+    return replace(slip, says=[here, *slip.says, there, *own.says], repair=repair)
 
 
 def _formulas(phrase: Phrase) -> list[Expr]:

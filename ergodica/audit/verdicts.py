@@ -121,6 +121,7 @@ class Mend:
     repair: Repair
     repaired: Derived
     correction: Correction
+    repaired_too: list[Derived] = field(default_factory=list)  # for what its range leaves out
 
 
 @dataclass(frozen=True)
@@ -152,6 +153,7 @@ class Outcome:
     slips: list[Slip] = field(default_factory=list)  # why it is false, or cannot be reproduced
     corrections: list[Correction] = field(default_factory=list)  # the best first
     repaired: Derived | None = None  # `printed` and `range`, with every slip in them repaired
+    repaired_too: list[Derived] = field(default_factory=list)  # for what that range leaves out
     doubt: str = ""  # set if it fails, but the fault may be that of the user's copy of the paper
     is_definition: bool = False  # whether it holds only because the model defines it so
     is_printed: bool = True  # False for a test of the user's own, which the paper does not state
@@ -165,6 +167,7 @@ class Outcome:
     def adopt(self, mend: Mend) -> None:
         """Take one of `mends` as what the author meant."""
         self.slips, self.repaired = list(mend.slips), mend.repaired
+        self.repaired_too = mend.repaired_too
         others = [other.repair for other in self.mends if other is not mend]
         self.findings[0].repairs = [mend.repair, *others]
 

@@ -170,7 +170,9 @@ class Claims:
     def versions(self, outcome: Outcome) -> Iterator[Block]:
         """The claim, beside its repair if there is one and otherwise beside what we derive."""
         versions = []
-        caption = "In our copy" if outcome.doubt else "As printed"
+        caption = "As we read it; see the note" if outcome.note else "As printed"
+        if outcome.doubt:
+            caption = "In our copy"
         if not outcome.is_printed:
             caption = "What we tested; the paper does not print it in this form"
         derived = [Display(line.equation, line.range) for line in outcome.derived]
@@ -180,6 +182,8 @@ class Claims:
             printed = Derived(outcome.printed, outcome.range)
             if outcome.repaired and str(outcome.repaired) != str(printed):
                 yield repair_shown(printed, outcome.repaired, caption)
+                if rest := [Display(x.equation, x.range) for x in outcome.repaired_too]:
+                    yield BeforeAndAfter([Version("Repaired, for the rest of the range", rest)])
                 if set(map(str, outcome.derived)) - {str(outcome.repaired)}:
                     yield Fold("Derived from the model", [Displays(derived)], on_paper=False)
                 return

@@ -34,7 +34,7 @@ def _opening(claims: Claims, digest: Digest) -> Paragraph:
 
 def _told(claims: Claims, erratum: Erratum, anchor: str, verb: str = "This spoils") -> list[Inline]:
     place = [claims.link(x, anchor) if isinstance(x, str) else x for x in erratum.place]
-    spoils = f" {verb} {listed(erratum.spoils)}." if erratum.spoils else ""
+    spoils = f" {verb} {listed(erratum.spoils_in_print)}." if erratum.spoils_in_print else ""
     return [*place, ": ", *sentence([": ", *claims.phrase(erratum.says)])[1:], spoils]
 
 

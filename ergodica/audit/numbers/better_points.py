@@ -203,9 +203,10 @@ class Rebuttal:
         says = f"{stated} is not optimal{where}: {why}"
         more = {"says": says, **(_json(shown) if shown else {})}
         finding = Finding("refuted", self._at, quantity, stated, NOT_OPTIMAL, why, more)
-        if len(self._stated) > 2:  # so many values would leave no room in the error's line
-            says = says.replace(stated, "the printed point", 1)
         at_fault = [k for k in blamed if k in self._edges(best) or f" {k} " in best.unreached]
+        if len(self._stated) > 2 and at_fault:  # all the values would leave no room in one line
+            own = point_text({k: self._stated[k].text for k in at_fault if k in self._stated})
+            says = says.replace(stated, f"the point with {own}" if own else "the printed point", 1)
         return NotOptimal(finding, says, None, escape, at_fault or blamed)
 
 

@@ -82,13 +82,13 @@ class _Rows:
         return f"{some_of(met, count, 'printed rows')} meet {text}"
 
 
-def _tested(label: str, parts: Sequence[Expr], rows: Sequence[Row]) -> _Rows:
+def _tested(parts: Sequence[Expr], rows: Sequence[Row]) -> _Rows:
     found = _Rows()
     for part in parts:
         usable = [own for row in rows if (own := RowBound(part, row)).is_printed]
         if not usable:
             found.doubts.append(f"no row prints all that {to_text(part)} needs")
-        for own in progress.tracked(label, usable):
+        for own in progress.tracked("checking rows", usable):
             if (is_met := own.is_met()) is None:
                 doubt = f"{to_text(part)} has no value, or cannot be settled, {_where(own.row)}"
                 found.doubts.append(doubt)
@@ -104,7 +104,7 @@ def _against_table(claim: Claim, key: str) -> tuple[Expr, list[Row], _Rows]:
         raise InputError("'over' does not go with 'table'; remove one", claim.place)
     statement, parts = _comparisons(claim, key)
     rows = rows_of(claim.given_model(), table_of(claim))
-    found = _tested(claim.label, parts, rows)
+    found = _tested(parts, rows)
     if not found.held:
         raise InputError(
             f"no row prints all the measures of this {key}; name columns of the table",

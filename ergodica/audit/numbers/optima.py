@@ -282,7 +282,7 @@ def check_optimum(claim: Claim) -> Outcome:
     before, after = rows_under(model, table, start), rows_under(model, table, results)
     rows: list[_JudgedRow] = []
     for (line, cells), row, result in progress.tracked(
-        claim.label, list(zip(table.rows, before, after, strict=True))
+        "checking optima", list(zip(table.rows, before, after, strict=True))
     ):
         cell = dict(zip(table.header, cells, strict=True))
         headings = {name: h for h, name in point.items() if cell[h]}

@@ -39,7 +39,10 @@ def mend(
     if criterion.subject.is_plain and (source := inherited(printed, criterion, known)):
         outcome.follows, outcome.how_it_follows = source
         provisional.record(outcome)
-    mends = [_as_formula(draft) for draft in search.mends()]
+    # What two edits could not mend, they will not mend in a formula that carries it on.
+    unmended: set[str] = claim.shared.setdefault("unmended", set())
+    mends = [_as_formula(draft) for draft in search.mends(outcome.follows not in unmended)]
+    unmended.update([] if mends else [claim.label])
     outcome.mends = [*mends, *outcome.mends]
     if outcome.mends:
         outcome.adopt(outcome.mends[0])

@@ -65,15 +65,18 @@ def _over_time(line: Derived) -> Derived:
     )
 
 
-def _as_claim(line: Derived, model: Model) -> TomlTable:
+def _bounded(line: Derived, model: Model) -> Derived:
+    """A general equation with a range that bounds each state variable, as that of a claim must."""
+    variables = model.variables
+    ranges = [Expr("cmp", [v.low, tree.name(v.name), v.high], ("<=", "<=")) for v in variables]
+    return Derived(line.equation, tree.both(*ranges, line.range or tree.ONE))
+
+
+def _as_claim(line: Derived) -> TomlTable:
     left, right = line.equation.args
     text = f"d{to_text(left.args[0])}/dt" if tree.is_call(left, "ddt") else to_text(left)
-    ranges = [
-        Expr("cmp", [v.low, tree.name(v.name), v.high], ("<=", "<=")) for v in model.variables
-    ]
-    where = tree.both(*ranges, line.range or tree.ONE)
-    equation = f"{text} == {to_text(right)}"
-    return {"equation": equation, "for": to_text(where), "state": None, "latex": None}
+    where = to_text(line.range or tree.ONE)
+    return {"equation": f"{text} == {to_text(right)}", "for": where, "state": None, "latex": None}
 
 
 def _covering(printed: PrintedEquation, cut: Sequence[EquationInstance]) -> str:
@@ -104,7 +107,7 @@ def _edge(printed: PrintedEquation, cut: Sequence[EquationInstance]) -> Expr | N
 
 def _at_the_edge(
     printed: PrintedEquation, draft: Draft, cut: Sequence[EquationInstance]
-) -> tuple[Slip, TomlTable] | None:
+) -> tuple[Slip, Derived] | None:
     """What else is wrong where a narrower range leaves off, and the equation that holds there."""
     if (edge := _edge(printed, cut)) is None:
         return None
@@ -116,8 +119,7 @@ def _at_the_edge(
     at: Phrase = ["at ", edge, ", "]
     says, repair = in_turn(x.says for x in slips), in_turn(x.repair for x in slips)
     slip = Slip([*at, *says], [*at, *repair], slips[0].key if len(slips) == 1 else "")
-    text = printed.restated(own.statement).text
-    return slip, {"equation": text, "for": to_text(where), "latex": None}
+    return slip, Derived(printed.restated(own.statement).shown, where)
 
 
 def _narrowed(
@@ -125,8 +127,8 @@ def _narrowed(
     draft: Draft,
     cut: Sequence[EquationInstance],
     general: GeneralResults | None,
-) -> tuple[list[Slip], list[TomlTable]]:
-    """The slips of a draft whose range leaves out `cut`, and the claims for those instances."""
+) -> tuple[list[Slip], list[Derived]]:
+    """The slips of a draft whose range leaves out `cut`, and the equations for those instances."""
     ranges = [slip for slip in draft.slips if slip.key.startswith("range ")]
     others = [slip for slip in draft.slips if slip not in ranges]
     if label := _covering(printed, cut):
@@ -135,7 +137,7 @@ def _narrowed(
     if found := _at_the_edge(printed, draft, cut):
         return [*others, found[0]], [found[1]]
     lines = _derived_for(printed, cut, general) if general else []
-    return draft.slips, [_as_claim(line, printed.claim.model) for line in lines]
+    return draft.slips, [_bounded(line, printed.claim.model) for line in lines]
 
 
 def mend_equation(
@@ -152,7 +154,7 @@ def mend_equation(
     wrong = [x for x in instances if x.wrong_states() and x.state in x.trial.chain.index]
     if general and wrong:
         outcome.derived = _derived_for(printed, wrong[:: len(wrong) // _PLACES or 1], general)
-        claims = [_as_claim(line, printed.claim.model) for line in outcome.derived]
+        claims = [_as_claim(_bounded(line, printed.claim.model)) for line in outcome.derived]
         outcome.corrections = [Correction(claims, "with the derived equation")] if claims else []
         provisional.record(outcome)
     draft = search.mended(draft)
@@ -165,7 +167,10 @@ def mend_equation(
     slips, more = _narrowed(printed, draft, cut, general) if cut else (draft.slips, [])
     mended = printed.restated(draft.statement)
     fields = {"equation": mended.text, "latex": None} if draft.changes_statement else {}
-    mend = draft.mend(fields, mended.shown, more, slips)
+    mend = draft.mend(fields, mended.shown, list(map(_as_claim, more)), slips)
+    mend = replace(mend, repaired_too=more)
+    if printed.listed != tree.ONE:  # the model's equation has flows that the paper need not have
+        outcome.derived = []
     outcome.mends = [mend]
     outcome.adopt(mend)
 

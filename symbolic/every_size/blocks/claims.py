@@ -38,7 +38,7 @@ from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model.scope import Scope
 
-OTHER_KIND = "of the claims with matrices, only balance equations and the recursion are proved"
+OTHER_KIND = "there is no prover for this use of matrices"
 _MOST_WORDS = 50  # in one product; a balance equation has a few
 
 

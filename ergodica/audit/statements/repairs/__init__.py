@@ -6,6 +6,7 @@ is tried is a *mend*. It is not proved; `verify --corrected` checks it as a clai
 claim may have several mends, and `audit.causes` picks the one that the paper's other claims share.
 
     of_formulas   the search for the mends of a formula
+    sieve           whether a draft is true, by ever dearer tests
     pairs           two edits at once, found without trying every pair
     inheritance     a formula that is false only through an earlier one
     of_equations  the same for a balance equation, one fault after another
@@ -14,6 +15,7 @@ claim may have several mends, and `audit.causes` picks the one that the paper's 
 
     drafts        a claim with some edits made
     edits         the small edits, with
+    sites           the places where they are made,
     brackets        those that move a bracket, and
     routes          how a place in a tree is named and changed
     tidying       like terms gathered, so that a repair reads well

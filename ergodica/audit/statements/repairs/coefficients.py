@@ -161,7 +161,7 @@ class PrintedMove:
             slip = extra_term(tree.unsigned(old), model, [" in", *self._name])
             for part in missing:
                 if found := self._turned_into(old, part.term):
-                    terms[k], slip = found
+                    terms[k], slip = found[0], self._placed(found[1])
                     missing.remove(part)
                     break
             slips.append(slip)
@@ -169,6 +169,11 @@ class PrintedMove:
             missing_term(part, self.draft, part.term, [" in", *self._name]) for part in missing
         ]
         return total(signed_terms(tree.add(*terms, *(part.term for part in missing)))), slips
+
+    def _placed(self, slip: Slip) -> Slip:
+        """The same term may be right in the rate out, so a rate in says which it is."""
+        where: Phrase = [", in", *self._name] if self.target else []
+        return replace(slip, says=[*slip.says, *where], repair=[*slip.repair, *where])
 
     def _turned_into(self, old: Expr, new: Expr) -> tuple[Expr, Slip] | None:
         """`old` as it should be, if it was meant for `new`: by an edit, or by their parameters."""

@@ -14,10 +14,18 @@ from typing import NamedTuple
 from ergodica.audit.statements.reading import names_used
 from ergodica.audit.statements.repairs.brackets import rebracketed
 from ergodica.audit.statements.repairs.routes import Route, difference, node_at
+from ergodica.audit.statements.repairs.sites import (
+    Site,
+    other_joins,
+    other_relations,
+    other_sign,
+    without_factor,
+    without_term,
+)
 from ergodica.audit.statements.repairs.tidying import shifted
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.language import tree
-from ergodica.symbolic.language.operators import MATRIX_FUNCTIONS, MEASURES, Op
+from ergodica.symbolic.language.operators import MATRIX_FUNCTIONS, MEASURES
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model.model import Model
 from ergodica.symbolic.model.scope import Use
@@ -49,33 +57,6 @@ class Edit(NamedTuple):
     new: Expr
 
 
-class _Site(NamedTuple):
-    """A node of a formula, with its parent and the indices of the sums and products around it.
-
-    It `counts` if it lies in an index, an argument, a limit, an exponent or a condition.
-    """
-
-    node: Expr
-    route: Route = ()
-    parent: Expr | None = None
-    bound: tuple[str, ...] = ()
-    counts: bool = False
-
-    def is_under(self, *ops: Op) -> bool:
-        return self.parent is not None and self.parent.op in ops
-
-    @property
-    def is_limit(self) -> bool:
-        """Whether it is an end of a sum or a product, or an exponent."""
-        return self.is_under("sum", "prod", "pow") and self.route[-1] > 0
-
-    @property
-    def is_term(self) -> bool:
-        summed = self.is_under("sum", "prod") and not self.is_limit
-        return self.parent is None or summed or self.is_under("cmp", "add", "neg")
-
-
-_OTHER_SIGNS = {"<": ("<=", ">"), "<=": ("<", ">="), ">": (">=", "<"), ">=": (">", "<=")}
 _OTHER_FUNCTIONS = {"min": "max", "max": "min", "floor": "ceil", "ceil": "floor"}
 
 
@@ -119,11 +100,11 @@ class Editor:
         sites = [site for route in under for site in self._sites_from(expr, route)]
         # Of edits that come to the same, one of a limit or another whole number is the likeliest.
         sites.sort(key=lambda site: (not site.is_limit, not self._is_whole(site.node)))
-        makers: dict[EditKind, Callable[[_Site], Iterator[Expr]]] = {
-            EditKind.EXTRA_TERM: _without_term,
-            EditKind.EXTRA_FACTOR: _without_factor,
+        makers: dict[EditKind, Callable[[Site], Iterator[Expr]]] = {
+            EditKind.EXTRA_TERM: without_term,
+            EditKind.EXTRA_FACTOR: without_factor,
             EditKind.OFFSET: self._offsets,
-            EditKind.SIGN: _signs,
+            EditKind.SIGN: other_sign,
             EditKind.SYMBOL: self._symbols,
             EditKind.OPERATION: self._operations,
             EditKind.LIMIT: self._limits,
@@ -183,17 +164,17 @@ class Editor:
                 for new in self._offsets(site):
                     yield Edit(EditKind.OFFSET, part, (site.route,), site.node, new)
         for site in self._sites_from(expr, ()):
-            for new in _other_signs(site.node, 1):
+            for new in other_relations(site.node, 1):
                 yield Edit(EditKind.OPERATION, part, (site.route,), site.node, new)
         for site in sites:
             if not tree.is_named(site.node, self._local):
                 for new in self._following(site):
                     yield Edit(EditKind.LIMIT, part, (site.route,), site.node, new)
 
-    def _sites_from(self, expr: Expr, route: Route) -> Iterator[_Site]:
-        return (s for s in self._sites(_Site(expr)) if s.route[: len(route)] == route)
+    def _sites_from(self, expr: Expr, route: Route) -> Iterator[Site]:
+        return (s for s in self._sites(Site(expr)) if s.route[: len(route)] == route)
 
-    def _sites(self, site: _Site) -> Iterator[_Site]:
+    def _sites(self, site: Site) -> Iterator[Site]:
         node = site.node
         if not tree.is_named(node, self._scope.lists):
             yield site
@@ -209,12 +190,12 @@ class Editor:
                 or (node.op == "call" and (tree.is_condition(arg) or self._is_whole(arg)))
             )
             bound = (*site.bound, *tree.bound_in(node, k))
-            yield from self._sites(_Site(arg, (*site.route, k), node, bound, site.counts or counts))
+            yield from self._sites(Site(arg, (*site.route, k), node, bound, site.counts or counts))
 
     def _is_whole(self, node: Expr) -> bool:
         return not tree.is_condition(node) and not tree.free_names(node) & self._maybe_not_whole
 
-    def _offsets(self, site: _Site) -> Iterator[Expr]:
+    def _offsets(self, site: Site) -> Iterator[Expr]:
         node, parent = site.node, site.parent
         if node.op == "inv" or tree.is_condition(node):
             return
@@ -226,7 +207,7 @@ class Editor:
                 if node.op != "num" or (new.op == "num" and (site.counts or new != tree.ZERO)):
                     yield new
 
-    def _symbols(self, site: _Site) -> Iterator[Expr]:
+    def _symbols(self, site: Site) -> Iterator[Expr]:
         node, uses = site.node, self._scope.uses
         if node.op == "name":
             constants = self._constants if node.value in self._constants else []
@@ -244,9 +225,9 @@ class Editor:
         elif node.op == "num" and site.counts and (site.is_limit or site.is_under("index", "call")):
             yield from map(tree.name, (*site.bound, *self._integers))
 
-    def _operations(self, site: _Site) -> Iterator[Expr]:
+    def _operations(self, site: Site) -> Iterator[Expr]:
         node, args = site.node, site.node.args
-        yield from _other_signs(node, 2)
+        yield from other_relations(node, 2)
         if node.op == "call" and node.value in _OTHER_FUNCTIONS:
             yield tree.call(_OTHER_FUNCTIONS[node.value], *args)
         if site.counts or tree.is_condition(node):
@@ -257,7 +238,7 @@ class Editor:
             yield args[0]
         if node.op == "mul" and args[-1].op == "inv" and len(list(_divisors(node))) == 1:
             yield tree.div(args[-1].args[0], tree.mul(*args[:-1]))
-        yield from _other_joins(node)
+        yield from other_joins(node)
         if site.is_under("mul"):
             yield args[0] if node.op == "inv" else Expr("inv", [node])
         if site.is_under("mul", "inv") and node.op not in ("inv", "num", "index"):
@@ -266,11 +247,11 @@ class Editor:
             for exponent in (tree.num(2), *map(tree.name, (*self._local, *site.bound))):
                 yield tree.power(node, exponent)
 
-    def _matrix_operations(self, site: _Site) -> Iterator[Expr]:
+    def _matrix_operations(self, site: Site) -> Iterator[Expr]:
         node = site.node
         if site.counts or node.op == "inv" or tree.is_condition(node):
             return
-        yield from _other_joins(node)
+        yield from other_joins(node)
         if node.op == "mul":
             for k, (a, b) in enumerate(itertools.pairwise(node.args)):
                 yield tree.mul(*node.args[:k], b, a, *node.args[k + 2 :])
@@ -281,17 +262,17 @@ class Editor:
                 if function not in self._scope.kinds:
                     yield tree.matrix_call(function, node)
 
-    def _following(self, site: _Site) -> Iterator[Expr]:
+    def _following(self, site: Site) -> Iterator[Expr]:
         for end in dict.fromkeys((*map(tree.name, site.bound), *self._ends)):
             yield from (shifted(end, step) for step in (0, -1, 1))
 
-    def _limits(self, site: _Site) -> Iterator[Expr]:
+    def _limits(self, site: Site) -> Iterator[Expr]:
         is_argument = site.counts and site.is_under("call", "index")
         if (site.is_limit or is_argument) and self._is_whole(site.node):
             yield from self._following(site)
             yield from (tree.ZERO, tree.ONE)
 
-    def _factors(self, site: _Site) -> Iterator[Expr]:
+    def _factors(self, site: Site) -> Iterator[Expr]:
         """A whole term that lacks a factor or a divisor."""
         node = site.node
         if site.counts or not site.is_term or node.op == "neg" or tree.is_condition(node):
@@ -303,7 +284,7 @@ class Editor:
         for factor in (*names, *calls, tree.num(2)):
             yield from (tree.mul(factor, node), tree.div(node, factor))
 
-    def _terms(self, site: _Site) -> Iterator[Expr]:
+    def _terms(self, site: Site) -> Iterator[Expr]:
         node = site.node
         is_multiple = node.op == "name" and site.is_under("mul", "call")
         is_sum = node.op == "add" or (
@@ -350,41 +331,3 @@ def _without_number(expr: Expr) -> Expr:
 
 def _divisors(product: Expr) -> Iterator[Expr]:
     return (factor for factor in product.args if factor.op == "inv")
-
-
-def _other_joins(node: Expr) -> Iterator[Expr]:
-    """A plus sign for a product, or the reverse."""
-    for k, (a, b) in enumerate(itertools.pairwise(node.args)):
-        before, after = node.args[:k], node.args[k + 2 :]
-        if node.op == "add" and b.op != "neg":
-            yield tree.add(*before, tree.mul(a, b), *after)
-        elif node.op == "mul" and b.op != "inv":
-            yield tree.add(tree.mul(*before, a), tree.mul(b, *after))
-
-
-def _signs(site: _Site) -> Iterator[Expr]:
-    whole = site.parent is None and not tree.is_condition(site.node)
-    leads_a_count = site.counts and site.route[-1] == 0
-    if (whole or site.is_under("add", "cmp")) and site.node != tree.ZERO and not leads_a_count:
-        yield tree.neg(site.node)
-    if site.is_under("mul", "inv") and site.node.op == "add" and len(site.node.args) == 2:
-        first, second = site.node.args
-        if second.op == "neg":
-            yield tree.add(second.args[0], tree.neg(first))
-
-
-def _without_term(site: _Site) -> Iterator[Expr]:
-    if site.is_under("add") and not (site.counts and tree.unsigned(site.node).op == "num"):
-        yield tree.ZERO
-
-
-def _without_factor(site: _Site) -> Iterator[Expr]:
-    if site.is_under("mul"):
-        yield tree.ONE
-
-
-def _other_signs(node: Expr, count: int) -> Iterator[Expr]:
-    """With `count` 1, only whether equality is allowed changes; with 2, the direction too."""
-    for k, sign in enumerate(node.value if node.op == "cmp" else ()):
-        for other in _OTHER_SIGNS.get(sign, ())[:count]:
-            yield Expr("cmp", node.args, (*node.value[:k], other, *node.value[k + 1 :]))

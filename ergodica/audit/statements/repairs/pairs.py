@@ -27,7 +27,7 @@ _Inward: TypeAlias = Callable[[nmod], nmod]
 _UNDONE = ("add", "mul", "neg", "inv")
 _PRIME = 2**61 - 1
 _MOST_NODES = 60  # at which pairs are sought; each costs one pass over the edits
-_MOST_NEARBY = 1500  # pairs that are tried one by one
+_MOST_PAIRED = 400  # edits; the pairs of so many can still be sorted quickly
 _NEARBY_KINDS = EditKind.SYMBOL  # and the likelier ones
 
 
@@ -87,7 +87,7 @@ def matching_pairs(
     return sorted(filter(_are_apart, found.values()), key=_unlikeliness)
 
 
-def nearby_pairs(edits: list[Edit]) -> list[tuple[Edit, Edit]]:
+def nearby_pairs(edits: list[Edit], most: int) -> Iterator[tuple[Edit, Edit]]:
     """Pairs of the likeliest edits, nearest first, for slips within one sum, power or matrix."""
 
     def distance(pair: tuple[Edit, Edit]) -> int:
@@ -95,9 +95,9 @@ def nearby_pairs(edits: list[Edit]) -> list[tuple[Edit, Edit]]:
         common = len(list(itertools.takewhile(lambda k: k[0] == k[1], zip(a, b, strict=False))))
         return max(len(a), len(b)) - common + _unlikeliness(pair) // 2
 
-    likely = [edit for edit in edits if edit.kind <= _NEARBY_KINDS][: _MOST_NEARBY // 4]
+    likely = [edit for edit in edits if edit.kind <= _NEARBY_KINDS][:_MOST_PAIRED]
     pairs = (p for p in itertools.combinations(likely, 2) if p[0].part == p[1].part)
-    return sorted(filter(_are_apart, pairs), key=distance)[:_MOST_NEARBY]
+    yield from sorted(filter(_are_apart, pairs), key=distance)[:most]
 
 
 def _unlikeliness(pair: tuple[Edit, Edit]) -> int:
