@@ -116,7 +116,7 @@ def _labels(pairs: Iterable[tuple[Outcome, Slip]]) -> list[str]:
 
 
 def _with_the_others(first: Outcome, slip: Slip, others: Sequence[tuple[Outcome, Slip]]) -> Slip:
-    """Slips of one key may differ in their formulas. One other is told too; more are referred to."""
+    """Slips of one key may differ in their formulas. One other is told too, but not more."""
     differing = [(o, x) for o, x in others if _formulas(x.says)[:1] != _formulas(slip.says)[:1]]
     differing = differing or [(o, x) for o, x in others if not x.repair]
     if slip.within or not slip.repair or not differing:

@@ -195,7 +195,7 @@ def test_sizes_left_out_for_an_error_in_a_state_never_reached(audit):
         ("(rho - 7/3)^2 > 1e-30", lambda K, rho: abs(rho - 7 / 3) < 1e-14),
         ("L != 3/4", lambda K, rho: (K, rho) == (1, 3)),
         ("L < 100", lambda K, rho: K > 100),
-        ("L <= K/2 or lambda > 1.001*mu", lambda K, rho: 1 < rho <= 1.001),
+        ("L <= K/2 or lambda > 1.001*mu", lambda K, rho: 1000 < 1000 * rho <= 1001),
         ("P[0] + exp(-10000*lambda) == P[0]", lambda K, rho: True),
         ("sqrt(P[0]) > 1e-4", lambda K, rho: rho**K > 1e7),
     ],

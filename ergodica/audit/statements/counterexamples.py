@@ -13,7 +13,7 @@ from functools import cache
 from ergodica.audit.evidence.ordinary import clearest, ordinary_trials
 from ergodica.audit.evidence.ordinary_sizes import index_flaws
 from ergodica.audit.evidence.premises import Premises, Trials
-from ergodica.audit.evidence.trials import IndexValues, Trial, guards_and_rates
+from ergodica.audit.evidence.trials import IndexValues, Trial
 from ergodica.audit.number_texts import significant, to_real, value_texts
 from ergodica.audit.statements.formula_criterion import Counterexample, FormulaCriterion
 from ergodica.audit.statements.reading import is_measure
@@ -84,23 +84,9 @@ def oriented(found: Counterexample, criterion: FormulaCriterion) -> Counterexamp
 def inputs_that_matter(
     found: Counterexample, criterion: FormulaCriterion, premises: Premises
 ) -> Inputs:
-    """Those of the formula, of its range and of the chain if it is asked about; and those that an
-    assumption ties to them, so that any others may keep the model's own values.
-    """
-    model, sides = criterion.model, found.comparison.args
-    exprs = [*sides, criterion.indices.condition, *premises.conditions]
-    if not criterion.subject.is_plain:
-        return found.trial.point(exprs)
-    if any(is_measure(side, model, found.env) for side in sides):
-        exprs += guards_and_rates(model)
-        exprs += [x for rule in model.rules for x in rule.to.values()]
-        exprs += [x for v in model.variables for x in (v.low, v.high, v.initial)]
-    assumed = tree.conjuncts_of(model.assume)
-    for _ in assumed:
-        used = model.depends_on(*exprs)
-        exprs += [part for part in assumed if part not in exprs and model.depends_on(part) & used]
-    unused = {*model.sizes, *model.settings} - model.depends_on(*exprs)
-    return {name: x for name, x in found.trial.point(exprs).items() if name not in unused}
+    """The sizes, and the parameters of the chain, the formula, its range and its assumptions."""
+    exprs = [*found.comparison.args, criterion.indices.condition, *premises.conditions]
+    return found.trial.point(exprs)
 
 
 def with_indices_numbered(expr: Expr, env: IndexValues, model: Model) -> Expr:

@@ -222,10 +222,10 @@ def _refutation(equations: list[PrintedEquation], criterion: _SystemCriterion) -
 def check_system(claim: Claim) -> Outcome:
     """The findings are those at the model's own sizes if it has any there, else the smallest."""
     equations = _equations_of(claim)
-    if outcome := _with_a_stray_term(equations):
-        return outcome
     criterion = _SystemCriterion(equations, listed_states(claim), claim.model.scope)
     trials = trials_for(claim, [_over_its_range(equation) for equation in equations])
+    if outcome := _with_a_stray_term(equations):
+        return outcome
     own_sizes = (sized for sized in trials.each_size() if sized.sizes == trials.model.sizes)
     fails_there = any(criterion.fails(trial) for sized in own_sizes for trial in sized.trials)
     outcome = None if fails_there else weigh(trials, criterion)

@@ -1,7 +1,7 @@
 """The search for the mends of a false formula.
 
-Each edit is tried at one counterexample, the *probe*, and those that mend it go through the `sieve`.
-If no single edit will do, the search goes on
+Each edit is tried at one counterexample, the *probe*, and those that mend it go through the
+`sieve`. If no single edit will do, the search goes on
 
 1. from each edit that mends the probe but not the rest, as when the range is wrong too;
 2. from each edit of shorthand that mends another claim of the paper;

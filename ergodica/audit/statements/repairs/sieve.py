@@ -1,8 +1,8 @@
 """Whether a draft of a false formula is true.
 
 There are thousands of drafts, so they are sifted by ever dearer tests: at one counterexample (the
-*probe*), at each instance of some failing trials (the *pool*), at one trial of each size, and at the
-sizes that the edited formula itself calls for.
+*probe*), at each instance of some failing trials (the *pool*), at one trial of each size, and at
+the sizes that the edited formula itself calls for.
 """
 
 from __future__ import annotations
