@@ -167,8 +167,8 @@ def test_an_entry_shows_only_the_rates_that_bear_on_it(read):
     assert all(x.holds for way in check(claim).corrections for x in corrected(claim, way))
 
 
-def test_a_formula_in_the_rates_alone_shows_no_sizes(read):
-    assert shown(read("lambda/mu == mu/lambda")).at == {"lambda": 1, "mu": 2}
+def test_a_formula_in_the_rates_alone_is_shown_at_small_ones(read):
+    assert shown(read("lambda/mu == mu/lambda")).at == {"c": 2, "K": 3, "lambda": 1, "mu": 2}
 
 
 def test_the_refutation_stands_if_no_better_counterexample_is_found_in_time(read, monkeypatch):
