@@ -73,6 +73,8 @@ def _follow(outcome: Outcome, source: Outcome | None) -> None:
     if own and (source is None or own & _keys(source.slips)):
         return
     if source is not None and source.doubt:
+        if outcome.mends:  # it has a slip that can be named, which the doubt does not cover
+            return
         outcome.withhold(f"it follows {source.label}, where {source.doubt}")
     says = outcome.slips[0] if outcome.slips else Slip([through])
     outcome.slips = [replace(says, through=outcome.follows, within="")]

@@ -85,7 +85,8 @@ class _Cause:
         told = []
         for (outcome, slip), *others in by_key.values():
             slip = _with_the_others(outcome, slip, [x for x in others if x[0] is not outcome])
-            told.append(slip)
+            # One claim may have a slip twice, in other words, and both must be repaired.
+            told += [slip, *(x for own, x in others if own is outcome)]
         return told
 
     def erratum(self) -> Erratum:
@@ -117,17 +118,18 @@ def _labels(pairs: Iterable[tuple[Outcome, Slip]]) -> list[str]:
 
 def _with_the_others(first: Outcome, slip: Slip, others: Sequence[tuple[Outcome, Slip]]) -> Slip:
     """Slips of one key may differ in their formulas. One other is told too, but not more."""
-    differing = [(o, x) for o, x in others if _formulas(x.says)[:1] != _formulas(slip.says)[:1]]
-    differing = differing or [(o, x) for o, x in others if not x.repair]
-    if slip.within or not slip.repair or not differing:
+    says_differ = any(_formulas(x.says)[:1] != _formulas(slip.says)[:1] for _, x in others)
+    says_differ |= any(not x.repair for _, x in others)
+    if slip.within or not slip.repair or all(x.repair == slip.repair for _, x in others):
         return slip
-    if len(others) > 1:
-        example = f" (in {first.label}; the others have the same kind of slip)"
-        return replace(slip, says=[*slip.says, example], repair=[*slip.repair, example])
-    other, own = differing[0]
-    here, there = f"in {first.label}, ", f"; in {other.label}, "
-    repair = [here, *slip.repair, *([there, *own.repair] if own.repair else [])]
-    return replace(slip, says=[here, *slip.says, there, *own.says], repair=repair)
+    example = f" (in {first.label}; the others have the same kind of slip)"
+    says, repair = [*slip.says, example], [*slip.repair, example]
+    if len(others) == 1:
+        ((other, own),) = others
+        here, there = f"in {first.label}, ", f"; in {other.label}, "
+        says = [here, *slip.says, there, *own.says]
+        repair = [here, *slip.repair, *([there, *own.repair] if own.repair else [])]
+    return replace(slip, says=says if says_differ else slip.says, repair=repair)
 
 
 def _formulas(phrase: Phrase) -> list[Expr]:

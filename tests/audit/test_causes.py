@@ -180,6 +180,68 @@ def test_a_doubt_withholds_the_verdict_and_keeps_the_findings(audit):
     assert paper["2"].findings and paper["2"].repaired and not paper.errors
 
 
+def test_two_slips_that_happen_to_lose_the_same_factor_stay_apart(audit):
+    first = {**slipped(LOW, "r^n", "r^(n - 1)"), "for": "1 <= n <= c"}
+    other = {"formula": "X == mu*(1 - P[K])"}
+    assert [claims for claims, _ in causes(audit(first, other))] == [["1"], ["2"]]
+    assert audit({**first, "doubt": "the exponent is blurred"}, other)["2"].verdict == "refuted"
+
+
+def test_right_shorthand_is_not_blamed_for_the_formulas_that_use_it(audit):
+    paper = audit({"formula": "L == r/(1 - r)"}, {"formula": "P[0] == 1 - r"})
+    assert [error.printed for error in paper.errors] == [["1"], ["2"]]
+
+
+def test_shorthand_that_no_small_edit_mends_is_one_error(audit):
+    first, second = {"formula": "P[1] == r*P[0]"}, {"formula": "X == r*mu*(1 - P[K])"}
+    paper = audit(first, second, r="(lambda + xi)^2/(mu*xi + lambda^2) + K/c")
+    assert paper.errors[0].summary.startswith("The shorthand r: it is wrong by more than a small")
+    assert [claims for claims, _ in causes(paper)] == [["1", "2"]]
+
+
+@pytest.mark.parametrize(
+    ("changes", "repair"),
+    [
+        (("+ (n + 1)*mu", "- (n + 1)*mu"), "change the sign of (n + 1)*mu"),
+        (("== ", "== lambda*P[n - 1] + "), "drop the term lambda*P[n - 1]"),
+    ],
+)
+def test_one_slip_in_an_equation_is_told_as_one(audit, changes, repair):
+    (outcome,) = audit(slipped(FREE, *changes)).claims
+    assert str(outcome.repaired) == f"{FREE['equation']} for {FREE['for']}"
+    assert str(outcome.findings[0].repairs[0]).startswith(repair)
+
+
+def test_an_inequality_is_turned_round_but_never_loosened(audit):
+    paper = audit({"formula": "X >= lambda"}, {"formula": "P[0] >= 1/2"})
+    assert [claim.repaired and str(claim.repaired) for claim in paper.claims] == [
+        "X <= lambda",
+        None,
+    ]
+
+
+def test_a_range_is_cut_no_further_than_it_must_be(audit):
+    (outcome,) = audit({"formula": "P[n] == r*P[n - 1]/n", "for": "1 <= n <= K"}).claims
+    assert str(outcome.repaired).endswith("for 1 <= n <= c")
+
+
+def test_the_edge_of_a_range_gets_an_equation_of_its_own(audit):
+    wide = {**FREE, "for": "1 <= n <= c", "assume": "c < K"}
+    (outcome,) = audit(wide).claims
+    assert outcome.slips[0].says[1] == outcome.repaired_too[0].range.args[-1]  # n == c
+    edge, _, where = str(outcome.repaired_too[0]).partition(" for ")
+    assert audit({**wide, "equation": edge, "for": where})["1"].verdict == "proved"
+    assert "since 2 covers the rest" in audit(wide, BUSY).errors[0].summary
+
+
+def test_a_missing_sum_of_flows(audit, monkeypatch):
+    crash = 'crash = { when = "n > 0", to = { n = "0" }, rate = "xi" }\n[measures]'
+    monkeypatch.setitem(globals(), "MODEL", MODEL.replace("[measures]", crash))
+    (outcome,) = audit({**FIRST, "state": "0"}).claims
+    assert outcome.repaired is not None and "sum(xi*P[k], k, " in str(outcome.repaired)
+    assert audit({"equation": str(outcome.repaired), "state": "0"})["1"].holds
+
+
 def test_many_labels_are_counted():
     labels = [f"A rather long label about {word}" for word in "abcdefgh"]
     assert listed(labels) == f"{labels[0]}; {labels[1]}; {labels[2]}; and 5 more"

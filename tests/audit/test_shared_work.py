@@ -16,7 +16,7 @@ from ergodica.symbolic.language.printers.text import to_text
     ("formula", "repair"),
     [
         ("mu*P[1] == 2*lambda*P[0]", "mu*P[1] == lambda*P[0]"),
-        ("L <= K/5", "L <= K"),
+        ("L >= K", "L <= K"),
     ],
 )
 def test_a_false_formula_and_its_repair_are_evaluated_once(tmp_path, monkeypatch, formula, repair):

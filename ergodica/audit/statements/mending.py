@@ -15,6 +15,8 @@ from ergodica.audit.statements.repairs.inheritance import in_shorthand, inherite
 from ergodica.audit.statements.repairs.of_formulas import FormulaSearch
 from ergodica.audit.verdicts import Derived, Mend, Outcome
 from ergodica.files.claims import Claim
+from ergodica.files.text import TomlTable
+from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers.text import to_text
 
 DISAGREES = "the paper disagrees with itself"
@@ -46,7 +48,7 @@ def mend(
     outcome.mends = [*mends, *outcome.mends]
     if outcome.mends:
         outcome.adopt(outcome.mends[0])
-    elif slip := in_shorthand(search.helped, in_turn(x.says for x in outcome.slips)):
+    elif slip := in_shorthand(search.helped, known, in_turn(x.says for x in outcome.slips)):
         outcome.slips = [*search.helped.slips, slip]
     else:
         outcome.slips = [*search.helped.slips, *outcome.slips]
@@ -59,6 +61,14 @@ def _as_formula(draft: Draft) -> Mend:
     return draft.mend({"latex": None, "bound": None, key: to_text(draft.statement)})
 
 
+def _as_entry(draft: Draft, printed: Draft) -> TomlTable:
+    entry, rate = draft.statement.args
+    if entry == printed.statement.args[0]:
+        return {"rate": to_text(rate)}
+    ends, half = list(map(to_text, entry.args)), len(entry.args) // 2
+    return {"from": ", ".join(ends[:half]), "to": ", ".join(ends[half:])}
+
+
 def _mend_entry(
     printed: Draft,
     search: FormulaSearch,
@@ -68,11 +78,12 @@ def _mend_entry(
 ) -> None:
     if right := of_entries.right_entry(printed, trials, known):
         outcome.derived = [Derived(right, outcome.range or printed.range)]
-    drafts = search.mends(in_pairs=False)
+    is_no_move = right is not None and right.args[1] == tree.ZERO
+    drafts = (search.moved() if is_no_move else []) or search.mends(in_pairs=False)
     if not drafts and (draft := of_entries.term_by_term(printed, trials, known)):
         drafts = [draft]
-    outcome.mends = [x.mend({"rate": to_text(x.statement.args[1])}) for x in drafts]
-    if other := of_entries.contradicted_by(printed, known):
+    outcome.mends = [x.mend(_as_entry(x, printed)) for x in drafts]
+    if other := of_entries.contradicted_by(printed, known[0]):
         outcome.detail = f"{DISAGREES}: {other} has another rate here, and the model follows that"
         outcome.more["disagrees_with"] = other
         outcome.mends = [replace(x, slips=_disagreeing(x, other)) for x in outcome.mends]

@@ -160,7 +160,7 @@ def mend_equation(
     draft = search.mended(draft)
     if fault := next(search.faults(draft), None):
         term, own = map(probability, (fault[1], instances[fault[0]].state))
-        says: Phrase = ["the term in ", term, " of the equation for ", own, " is not the model's"]
+        says: Phrase = ["it is not the model's equation, as in the flow from ", term, " to ", own]
         outcome.slips = [*draft.slips, Slip(says)]
         return
     cut = [x for x in wrong if not x.trial.chain.evaluator.decide(draft.range, x.env)]

@@ -178,7 +178,7 @@ class PrintedEquation:
         return is_measure(term, self.claim.model, self.indices.names)
 
     def _guess_state(self, printed: Coefficients, trial: Trial, env: IndexValues) -> Expr:
-        """The equation's own state is the one whose coefficient's sign is unlike the others'."""
+        """That for which fewest terms are wrong; then that whose sign is unlike the others'."""
         written = [
             node
             for node in self.statement.walk()
@@ -192,13 +192,13 @@ class PrintedEquation:
         states = [_state_at(node, trial, env) for node in written]
         signs = [known_sign(printed.get(state, 0)) for state in states]
 
-        def objections(k: int) -> tuple[bool, bool, bool, int]:
+        def objections(k: int) -> tuple[bool, bool, int, bool]:
             """Against taking the k-th probability as the equation's own, the gravest first."""
             return (
                 signs[k] == 0,
-                signs.count(signs[k]) > 1,
                 states[k] not in trial.chain.index,
                 len(self._best_reading(trial, env, states[k], printed).wrong_states()),
+                signs.count(signs[k]) > 1,
             )
 
         return written[min(range(len(written)), key=objections)]

@@ -18,6 +18,7 @@ from ergodica.audit.slips import Slip
 from ergodica.audit.statements.repairs.drafts import (
     STATEMENT,
     Draft,
+    state_at,
     unless_it_has_no_value,
     written_out,
 )
@@ -28,7 +29,6 @@ from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
-from ergodica.symbolic.markov.chain import State
 from ergodica.symbolic.model.parts import Rule
 from ergodica.symbolic.model.scope import Use
 from ergodica.symbolic.model.statement import Phrase
@@ -90,7 +90,7 @@ class PrintedMove:
         branches = node.args[1:] if node.op == "if" else ()
         if tree.is_call(node, "min", "max") and len(node.args) > 1:
             branches = node.args
-        known = {*self.draft.model.scope.kinds, *self.draft.indices.names}
+        known = {*self.draft.model.scope.kinds, *(k for _, env in self.instances[:1] for k in env)}
         if not {x.value for x in node.find("name")} <= known:  # it has the index of a sum
             return node
         return next((branch for branch in branches if self.agree(branch, node)), node)
@@ -185,10 +185,6 @@ class PrintedMove:
         if rates[0] and rates[0] == rates[1]:
             return new, replace(instead(old, new), key=f"multiple of {' '.join(sorted(rates[0]))}")
         return None
-
-
-def state_at(state: Sequence[Expr], trial: Trial, env: IndexValues) -> State:
-    return tuple(trial.chain.evaluator.integer(arg, env) for arg in state)
 
 
 def missing_term(part: RatePart, draft: Draft, shown: Expr, where: Phrase = ()) -> Slip:

@@ -26,6 +26,7 @@ from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.names import canonical
 from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Definition, Expr
+from ergodica.symbolic.markov.chain import State
 from ergodica.symbolic.model.indices import Indices
 from ergodica.symbolic.model.model import Model
 from ergodica.symbolic.model.statement import Phrase, defining_equations, phrase_text
@@ -60,6 +61,10 @@ def unless_it_has_no_value() -> Iterator[None]:
         raise
     except (InputError, LimitError):
         pass
+
+
+def state_at(state: Sequence[Expr], trial: Trial, env: IndexValues) -> State:
+    return tuple(trial.chain.evaluator.integer(arg, env) for arg in state)
 
 
 def shorthand_in(claim: Claim, exprs: Sequence[Expr]) -> dict[str, Definition]:
@@ -147,6 +152,18 @@ class Draft:
     def covers(self, trial: Trial, env: IndexValues) -> bool:
         return trial.chain.evaluator.decide(self.range, env)
 
+    def loses_a_state(self, before: Draft, points: Sequence[tuple[Trial, IndexValues]]) -> bool:
+        """Whether a probability was edited into that of no state, which drops it in disguise."""
+        known = {"P", *self.indices.names, *self.model.sizes, *self.model.define}
+        new = set(filter(tree.is_probability, self.statement.walk())) - set(before.statement.walk())
+        with unless_it_has_no_value():
+            return any(
+                not any(state_at(x.args, *point) in point[0].chain.index for point in points)
+                for x in new
+                if tree.free_names(x) <= known
+            )
+        return True
+
     def seen(self, trial: Trial) -> Trial:
         """The trial as this draft reads it."""
         return redefined(trial, self.shorthand) if self.shorthand else trial
@@ -233,4 +250,6 @@ def _of_range(printed: Expr, edit: Edit) -> Slip:
     old = node_at(printed, route[:depth])
     new = replaced(old, {route[depth:]: edit.new})
     says: Phrase = ["the range ", old, " should be ", new]
+    if edit.kind == EditKind.LIMIT:  # so much is cut off that the range need not be the slip
+        says = ["it holds only for ", new, ", and is printed for ", old]
     return Slip(says, ["write ", new, " for ", old], f"range {to_text(old)} for {to_text(new)}")

@@ -8,8 +8,8 @@ from ergodica.audit.evidence.premises import Trials, one_at_each_size
 from ergodica.audit.evidence.trials import IndexValues, Trial
 from ergodica.audit.statements.formula_criterion import Counterexample
 from ergodica.audit.statements.generator_entries import ends_of
-from ergodica.audit.statements.repairs.coefficients import PrintedMove, state_at
-from ergodica.audit.statements.repairs.drafts import Draft, unless_it_has_no_value
+from ergodica.audit.statements.repairs.coefficients import PrintedMove
+from ergodica.audit.statements.repairs.drafts import Draft, state_at, unless_it_has_no_value
 from ergodica.audit.statements.repairs.siblings import Siblings
 from ergodica.audit.statements.repairs.tidying import signed
 from ergodica.symbolic.language import tree
@@ -46,17 +46,15 @@ def right_entry(draft: Draft, trials: Trials, known: Sequence[Counterexample]) -
     return tree.compare(draft.statement.args[0], "==", rate)
 
 
-def contradicted_by(draft: Draft, known: Sequence[Counterexample]) -> str:
-    """The label of a printed balance equation that has this entry as the model has it."""
-    siblings = Siblings(draft.claim)
-    equations = [x for x in siblings.of_the_same_model(siblings.others) if x.equation]
-    for found in sorted(known, key=lambda found: -len(found.trial.chain.states)):
-        source, target = ends_of(found.comparison.args[0], found.trial.chain, found.env)
-        for sibling in equations:
-            with unless_it_has_no_value():
-                if sibling.equation and sibling.instances_in(found.trial):
-                    for x in sibling.equation.instances(found.trial):
-                        has_it = x.state == target and source in x.coefficients
-                        if has_it and source not in x.wrong_states():
-                            return sibling.claim.label
+def contradicted_by(draft: Draft, shown: Counterexample) -> str:
+    """The label of a printed balance equation that has the shown entry as the model has it."""
+    siblings, trial = Siblings(draft.claim), shown.trial
+    source, target = ends_of(shown.comparison.args[0], trial.chain, shown.env)
+    for sibling in siblings.of_the_same_model(siblings.others):
+        with unless_it_has_no_value():
+            if sibling.equation and sibling.instances_in(trial):
+                for x in sibling.equation.instances(trial):
+                    has_it = x.state == target and source in x.coefficients
+                    if has_it and source not in x.wrong_states():
+                        return sibling.claim.label
     return ""

@@ -9,6 +9,7 @@ is left is compared with the rules, term by term, and missing flows are added.
 from __future__ import annotations
 
 import itertools
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TypeAlias
@@ -25,15 +26,15 @@ from ergodica.audit.statements.repairs.coefficients import (
     PrintedMove,
     RatePart,
     missing_term,
-    state_at,
 )
 from ergodica.audit.statements.repairs.drafts import (
     RANGE,
     STATEMENT,
     Draft,
+    state_at,
     unless_it_has_no_value,
 )
-from ergodica.audit.statements.repairs.edits import Edit, supplies_a_rate
+from ergodica.audit.statements.repairs.edits import Edit, EditKind, supplies_a_rate
 from ergodica.audit.statements.repairs.routes import Route, replaced
 from ergodica.audit.statements.repairs.siblings import Siblings
 from ergodica.audit.statements.repairs.tidying import shifted, signed, signed_terms
@@ -45,8 +46,11 @@ from ergodica.symbolic.markov.chain import State
 
 _Fault: TypeAlias = tuple[int, State]  # the position of an instance, and the state of the term
 
+_Run: TypeAlias = tuple[str, Expr, Expr]  # the index of a sum, and its two ends
+
+_SHORTEST_RUN = 4  # missing states of one instance that call for a sum
 _MOST_ROUNDS = 12  # an equation with more slips is not this model's
-_MOST_MISSING = 6  # flows that are added one by one; more call for a sum
+_MOST_MISSING = 6  # flows that are added to one equation
 
 
 def _terms_with_routes(expr: Expr, route: Route, sign: int) -> Iterator[tuple[Route, int, Expr]]:
@@ -139,6 +143,8 @@ class EquationSearch:
         # A missing rate is left to the comparison with the rules, which knows whose it is.
         yield from (edit for edit in edits if not supplies_a_rate(edit, draft.model))
         for side in (1,) if self._printed.differential else (0, 1):
+            old = draft.statement.args[side]
+            yield Edit(EditKind.SIGN, STATEMENT, ((side,),), old, tree.neg(old))
             yield from editor.brackets(STATEMENT, draft.statement, (side,))
         yield from draft.shorthand_edits([name for name in suspects if name not in shared])
 
@@ -176,7 +182,8 @@ class EquationSearch:
 
     def _is_fair(self, draft: Draft, edited: Draft, edit: Edit) -> bool:
         if edit.part == STATEMENT:
-            return not branches_on_rates([edit.new], draft.model)
+            is_vacuous = edited.loses_a_state(draft, list(map(self._point, self._all)))
+            return not is_vacuous and not branches_on_rates([edit.new], draft.model)
         if edit.part != RANGE:
             return bool(self._siblings.gain(edited.shorthand) is not None)
         # A range may lose its edge, and must gain nothing, as that would not have been tried.
@@ -232,18 +239,56 @@ class EquationSearch:
         return None
 
     def _with_missing_flows(self, draft: Draft) -> Draft:
+        """The draft with all of them added, or else as it is."""
+        completed = draft
         for _ in range(_MOST_MISSING):
-            faults = [fault for fault in self.faults(draft) if self._occurs(fault[0])]
-            for source in self._sources(faults):
-                move = self._move(draft, source, self._all)
-                if parts := move.rate():
-                    added = self._with_flow(draft, move, parts)
-                    if set(self.faults(added)) < set(faults):
-                        draft = added
-                        break
-            else:
+            faults = [fault for fault in self.faults(completed) if self._occurs(fault[0])]
+            if not faults:
+                return completed
+            sums = self._summed_flows(completed, faults)
+            flows = itertools.chain(sums, self._single_flows(completed, faults))
+            better = next((x for x in flows if set(self.faults(x)) < set(faults)), None)
+            if better is None:
                 break
+            completed = better
         return draft
+
+    def _single_flows(self, draft: Draft, faults: Sequence[_Fault]) -> Iterator[Draft]:
+        for source in self._sources(faults):
+            move = self._move(draft, source, self._all)
+            if parts := move.rate():
+                yield self._with_flow(draft, move, parts)
+
+    def _summed_flows(self, draft: Draft, faults: Sequence[_Fault]) -> Iterator[Draft]:
+        """Flows from a whole run of states, as after a catastrophe, as one sum."""
+        k, count = Counter(k for k, _ in faults).most_common(1)[0]
+        states = [state for own, state in faults if own == k]
+        index = tree.fresh("k", [*draft.model.scope.kinds, *draft.indices.names])
+        for position in range(len(self._own)) if count >= _SHORTEST_RUN else ():
+            variable = draft.model.variables[position]
+            near = (variable.low, variable.high, self._own[position])
+            ends = [shifted(end, step) for end in near for step in (0, 1, -1, 2)]
+            for source in self._sources([(k, states[len(states) // 2])]):
+                source[position] = tree.name(index)
+                for low, high in itertools.permutations(dict.fromkeys(ends), 2):
+                    if self._spans(source, (index, low, high), k, states):
+                        yield from self._with_sum(draft, source, (index, low, high))
+
+    def _run(self, run: _Run, k: int) -> list[tuple[Trial, IndexValues]]:
+        (index, *ends), (trial, env) = run, self._point(k)
+        low, high = state_at(ends, trial, env)
+        return [(trial, {**env, index: value}) for value in range(low, high + 1)]
+
+    def _spans(self, source: list[Expr], run: _Run, k: int, states: Sequence[State]) -> bool:
+        spanned = {state_at(source, *point) for point in self._run(run, k)}
+        return spanned <= set(states) and len(spanned) >= max(len(states) - 2, _SHORTEST_RUN)
+
+    def _with_sum(self, draft: Draft, source: list[Expr], run: _Run) -> Iterator[Draft]:
+        points = [point for k in self._all if self._occurs(k) for point in self._run(run, k)]
+        points = [(t, env) for t, env in points if state_at(source, t, env) in t.chain.index]
+        move = PrintedMove(draft, source, self._own, points)
+        if parts := move.rate():
+            yield self._with_flow(draft, move, parts, run)
 
     def _sources(self, faults: Sequence[_Fault]) -> Iterator[list[Expr]]:
         """The first faulty state as a tree: each variable is near the own state's, or is fixed."""
@@ -252,9 +297,14 @@ class EquationSearch:
             ways = [(shifted(own, step), tree.num(value)) for own, step, value in steps]
             yield from map(list, itertools.product(*ways))
 
-    def _with_flow(self, draft: Draft, move: PrintedMove, parts: list[RatePart]) -> Draft:
-        source = tree.index("P", *move.source)
-        flow = tree.mul(tree.add(*(part.term for part in parts)), source)
+    def _with_flow(
+        self, draft: Draft, move: PrintedMove, parts: list[RatePart], run: _Run | None = None
+    ) -> Draft:
+        def flow_at(rate: Expr) -> Expr:
+            term = tree.mul(rate, tree.index("P", *move.source))
+            return Expr("sum", [term, *run[1:]], run[0]) if run else term
+
+        flow = flow_at(tree.add(*(part.term for part in parts)))
         left, right = draft.statement.args
         sign = self._orientation * (-1 if move.target is None else 1)
         if self._printed.differential or (sign > 0 and right != tree.ZERO) or left == tree.ZERO:
@@ -263,7 +313,7 @@ class EquationSearch:
             sides = [tree.add(left, signed(-sign, flow)), right]
         rules = dict.fromkeys(part.rule for part in parts)
         rates = {x: tree.add(*(part.term for part in parts if part.rule == x)) for x in rules}
-        slips = [missing_term(RatePart(x, k), draft, tree.mul(x, source)) for k, x in rates.items()]
+        slips = [missing_term(RatePart(x, k), draft, flow_at(x)) for k, x in rates.items()]
         return draft.restated(draft.statement.having(sides), slips)
 
 

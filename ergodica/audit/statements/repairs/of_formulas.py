@@ -18,7 +18,7 @@ from ergodica.audit.evidence.premises import Trials
 from ergodica.audit.slips import Slip
 from ergodica.audit.statements.formula_criterion import Counterexample, Subject
 from ergodica.audit.statements.generator_entries import GeneratorEntry
-from ergodica.audit.statements.reading import has_two_sides
+from ergodica.audit.statements.reading import comparisons, has_two_sides
 from ergodica.audit.statements.repairs.drafts import (
     RANGE,
     STATEMENT,
@@ -63,6 +63,10 @@ def _open_sides(statement: Expr) -> list[Route]:
     return [(0,)] if _is_name(right) else [(1,), (0,)]
 
 
+def _turns_a_sign(edit: Edit) -> bool:
+    return edit.kind == EditKind.OPERATION and edit.old.op == "cmp" and len(edit.routes[0]) < 2
+
+
 class FormulaSearch:
     """`known` has counterexamples of the printed formula, one for each of some trials."""
 
@@ -96,15 +100,25 @@ class FormulaSearch:
             found = self._sieve.accepted(self._pairs(self.helped, after))
         return sorted(found, key=lambda draft: (draft.cost, bool(draft.shorthand)))
 
+    def moved(self) -> list[Draft]:
+        """For an entry of the generator: the same rate, between other states."""
+        draft = self._printed
+        edits = draft.editor().edits(STATEMENT, draft.statement, [(0,)])
+        targets_first = sorted(edits, key=lambda edit: -edit.routes[0][:2][-1])
+        offsets = (edit for edit in targets_first if edit.kind == EditKind.OFFSET)
+        return self._sieve.accepted(map(draft.edited, offsets), 1)
+
     def _edits(self, draft: Draft) -> Iterator[Edit]:
         statement = draft.statement
+        if any("==" not in comparison.value for comparison in comparisons(statement)):
+            # Whatever loosens an inequality makes it true, so only its signs are edited.
+            edits = draft.editor().edits(STATEMENT, statement)
+            yield from (edit for edit in edits if _turns_a_sign(edit))
+            return
         edits = draft.editor().edits(STATEMENT, statement, _open_sides(statement))
         if isinstance(self._subject, GeneratorEntry):  # which is compared with the rules next
             edits = (edit for edit in edits if not supplies_a_rate(edit, draft.model))
         yield from edits
-        if has_two_sides(statement) and not tree.is_equation(statement):
-            signs = draft.editor().edits(STATEMENT, statement)
-            yield from (edit for edit in signs if edit.routes == ((),) and edit.new.op == "cmp")
         if not isinstance(self._subject, SpecialCase):
             yield from draft.shorthand_edits(self._siblings.may_be_wrong(draft.used))
 
@@ -131,7 +145,8 @@ class FormulaSearch:
             *self._sieve.accepted(x for x in drafts if x.shorthand == draft.shorthand),
             *self._sieve.accepted(x for x in drafts if x.shorthand != draft.shorthand),
         ]
-        found_here = found_here or self._sieve.accepted(ranges, 1) or self._sieve.accepted(last, 1)
+        found_here = found_here or self._sieve.accepted(self._sieve.widest_first(ranges), 1)
+        found_here = found_here or self._sieve.accepted(last, 1)
         partial = [] if found_here else [x for x in drafts if self._sieve.is_fair(x)]
         return found_here, sorted(partial, key=lambda x: x.cost), after
 

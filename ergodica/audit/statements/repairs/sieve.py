@@ -160,6 +160,16 @@ class Sieve:
                 break
         return list(found.values())
 
+    def widest_first(self, drafts: Iterable[Draft]) -> list[Draft]:
+        """By how many instances their ranges keep, so that none is lost that holds."""
+
+        def kept(draft: Draft) -> int:
+            with unless_it_has_no_value():
+                return sum(len(list(draft.indices.values(x.chain.evaluator))) for x in self._pool)
+            return 0
+
+        return sorted(drafts, key=kept, reverse=True)
+
     def holds_in_pool(self, draft: Draft) -> bool:
         with unless_it_has_no_value():
             return next(self.failing(draft), None) is None
@@ -167,7 +177,8 @@ class Sieve:
 
     def is_fair(self, draft: Draft) -> bool:
         spoils = draft.shorthand and self._siblings.gain(draft.shorthand) is None
-        return not spoils and _is_sensible(draft)
+        points = [(found.trial, found.env) for found in self._known]
+        return not spoils and _is_sensible(draft) and not draft.loses_a_state(self._printed, points)
 
     def _keeps_its_instances(self, draft: Draft, trials: Sequence[Trial]) -> bool:
         """A range may only shrink; and not to a point, or to nothing, where the print fails."""

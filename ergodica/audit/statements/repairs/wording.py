@@ -140,7 +140,9 @@ def _told_once(root: Expr, edit: Edit, model: Model) -> Slip:
         return plain if has_context or edit.new != tree.ZERO else extra_term(bare, model)
     match edit.kind:
         case EditKind.SIGN if not has_context and edit.new == tree.neg(edit.old):
-            what: Phrase = [bare] if is_short(bare) or len(edit.routes[0]) > 1 else ["the whole"]
+            what: Phrase = (
+                [bare] if is_short(bare) or len(edit.routes[0]) > 1 else ["one whole side"]
+            )
             key = f"sign of {to_text(bare)}"
             return Slip([*what, " has the wrong sign"], ["change the sign of ", *what], key)
         case EditKind.EXTRA_TERM:
