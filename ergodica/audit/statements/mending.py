@@ -43,15 +43,18 @@ def mend(
         provisional.record(outcome)
     # What two edits could not mend, they will not mend in a formula that carries it on.
     unmended: set[str] = claim.shared.setdefault("unmended", set())
-    mends = [_as_formula(draft) for draft in search.mends(outcome.follows not in unmended)]
-    unmended.update([] if mends else [claim.label])
-    outcome.mends = [*mends, *outcome.mends]
-    if outcome.mends:
-        outcome.adopt(outcome.mends[0])
-    elif slip := in_shorthand(search.helped, known, in_turn(x.says for x in outcome.slips)):
+    drafts = search.mends(outcome.follows not in unmended)
+    # Two edits may only work round shorthand that the other claims show to be wrong.
+    is_plain = any(len(draft.steps) == 1 or draft.shorthand for draft in drafts)
+    example = in_turn(slip.says for slip in outcome.slips)
+    if not is_plain and (slip := in_shorthand(search.helped, known, example)):
         outcome.slips = [*search.helped.slips, slip]
+    elif drafts:
+        outcome.mends = list(map(_as_formula, drafts))
+        outcome.adopt(outcome.mends[0])
     else:
         outcome.slips = [*search.helped.slips, *outcome.slips]
+    unmended.update([] if outcome.mends else [claim.label])
 
 
 def _as_formula(draft: Draft) -> Mend:
