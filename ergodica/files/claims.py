@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ergodica.files.models import load, locate
+from ergodica.files.notices import warn
 from ergodica.files.printed_tables import Namer, PrintedTable, parse_table, read_table
 from ergodica.files.text import PathLike, TomlTable, read_toml
 from ergodica.symbolic.errors import InputError, Place
@@ -73,7 +74,22 @@ class Paper:
 
 def read_paper(paper: PathLike) -> Paper:
     path = locate(paper, "claims.toml")
-    return paper_of(read_toml(path), path)
+    read = paper_of(read_toml(path), path)
+    _warn_of_repeated_labels(read.claims, Place(str(path)))
+    return read
+
+
+def _warn_of_repeated_labels(claims: Sequence[Claim], place: Place) -> None:
+    numbers: dict[str, list[str]] = {}
+    for number, claim in enumerate(claims, 1):
+        numbers.setdefault(claim.label, []).append(str(number))
+    for label, (*earlier, last) in numbers.items():
+        if earlier:
+            warn(
+                f"claims {', '.join(earlier)} and {last} have the same label, '{label}', so the "
+                "audit cannot say which one it means; give each a label of its own",
+                place,
+            )
 
 
 def paper_of(data: TomlTable, path: Path) -> Paper:

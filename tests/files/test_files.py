@@ -192,3 +192,9 @@ def test_any_measure_gives_a_number_or_our_error(tmp_path_factory, text):
         assert error.message
     else:
         assert isinstance(value, float)
+
+
+def test_a_repeated_label_draws_a_warning(audit):
+    claims = CLAIMS + '[[claims]]\nlabel = "T"\ntable = "t.csv"\n'
+    with pytest.warns(eg.InputWarning, match="claims 1 and 2 have the same label, 'T'.*give each"):
+        assert finds_the_misprint(audit(claims=claims))
