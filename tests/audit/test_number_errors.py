@@ -118,6 +118,95 @@ def test_a_row_that_is_right_for_another_input(audit, in_table):
     assert outcome.detail == "the printed value is wrong"
 
 
+def idle(size, mu=2):
+    return f"{float(distribution(size, 1 / Fraction(mu))[0]):.5f}"
+
+
+RATES = ("1.25", "1.5", "2", "3")
+EXCHANGED = table("K,mu,L,P[0]", *((4, mu, idle(4, mu), length(4, mu)) for mu in RATES))
+MISLABELLED = table("K,mu,L", *((8, mu, length(9, mu)) for mu in RATES))
+
+
+@pytest.mark.parametrize(
+    ("claim", "repair"),
+    [
+        ({"table": EXCHANGED}, "exchange the columns L and P[0]"),
+        (
+            {"table": EXCHANGED.replace(length(4, 3), "0.99999")},
+            f"exchange the columns L and P[0], and write {length(4, 3)} for 0.99999",
+        ),
+        (
+            {"table": table("K,lambda,mu,L", *((4, mu, 1, length(4, mu)) for mu in RATES))},
+            "exchange the columns lambda and mu",
+        ),
+        ({"table": MISLABELLED}, "write K=9 for K=8"),
+        (
+            {"table": table("mu,L", *((mu, length(4, mu)) for mu in RATES)), "given": {"K": 6}},
+            "write K=4 for K=6",
+        ),
+        (
+            {"table": table("K,L", *((k, length(k - 1)) for k in range(2, 7)))},
+            "write K - 1 for each K",
+        ),
+        (
+            {"table": table("K,L", *((k, length(k, "2.7")) for k in range(2, 7)))},
+            "write mu=2.7 for mu=2",
+        ),
+    ],
+)
+def test_a_cause_of_a_whole_table_is_named_and_repaired(audit, claim, repair):
+    (outcome,) = audit(claim)
+    (error,) = errata_of([outcome])
+    assert phrase_text(error.repair) == repair
+    (changes,) = outcome.corrections[0].claims
+    assert audit({**claim, **{k: x for k, x in changes.items() if x}})[0].verdict == "confirmed"
+
+
+def test_only_tables_with_no_cause_are_one_error(audit):
+    wrong = table("K,L", (1, "0.413"), (2, "0.871"), (3, "0.933"), (4, "1.93"))
+    tables = (wrong, EXCHANGED, MISLABELLED, wrong.replace("0.413", "0.513"))
+    errors = errata_of(audit(*({"table": text} for text in tables)))
+    assert [x.claims for x in errors] == [["Claim 1", "Claim 4"], ["Claim 2"], ["Claim 3"]]
+
+
+def test_some_rows_with_a_size_off_by_one(audit):
+    rows = [(k, mu, length(true, mu)) for k, true in ((3, 3), (8, 9)) for mu in RATES]
+    (error,) = errata_of(audit({"table": table("K,mu,L", *rows)}))
+    assert phrase_text(error.repair) == "write K=9 for K=8"
+
+
+@pytest.mark.parametrize(
+    ("at", "says", "right"),
+    [  # the least value is 2 sqrt(5) = 4.472, at sqrt(5) = 2.236
+        ({"mu": "3", "mu + 5/mu": "4.67"}, "the optimum is printed mu=3; it is mu=2.23607", "2"),
+        ({"mu": "2", "mu + 5/mu": "4.50"}, "the optimum is printed mu=2; it is mu=2.23607", "2.24"),
+        ({"mu": "2.3", "1/mu": "0.435"}, "the optimum is printed mu=2.3; it is mu=2.23607", "2.2"),
+        ({"mu": "2.2", "1/mu": "0.455"}, "it is 0.447 (right only at the point as printed)", "2.2"),
+        ({"mu": "3", "mu + 5/mu": "4.91"}, "is printed 4.91; it is 4.47", "2"),
+    ],
+)
+def test_values_of_the_printed_point_put_the_slip_in_the_point(audit, at, says, right):
+    (outcome,) = audit({"minimize": "mu + 5/mu", "over": "mu=0.1..10", "at": at})
+    assert says in summaries([outcome])[0]
+    assert ("stands" in outcome.detail) == ("the optimum is" not in says)
+    assert outcome.corrections[0].claims[0]["at"]["mu"] == right
+
+
+def test_the_values_and_the_range_against_an_optimum_are_not_given_as_the_papers(audit):
+    (summary,) = summaries(audit({"minimize": "6/K", "over": "K=1..9", "at": {"K": 4}}))
+    assert summary.endswith(
+        "the model's 6/K is 1.5 there, 1.2 at K=5, and still falls at the largest K searched"
+    )
+
+
+def test_the_fit_of_one_reading_is_not_called_the_best(audit):
+    wrong = {"table": table("K,L", *((k, "9.9") for k in range(1, 5))), "unknown": {"mu": "1,2"}}
+    (alone,) = unreproduced(audit(wrong))
+    (both,) = unreproduced(audit(wrong, {**wrong, "given": {"lambda": 9}}))
+    assert "the best fit, mu=1," in alone.summary
+    assert "in one of 2 readings (Claim 1), mu=1 comes closest" in both.summary
+
+
 def test_another_table_has_the_right_value(audit):
     outcomes = audit({"table": "K,L\n3,0.700\n"}, {"table": "L\n0.7333\n", "given": {"K": 3}})
     assert "the paper disagrees with itself: Claim 2 has 0.7333" in summaries(outcomes)[0]
@@ -133,8 +222,8 @@ def test_tables_that_cannot_be_reproduced_are_one_and_get_no_correction(audit):
 @pytest.mark.parametrize(
     ("objective", "over", "at", "edge", "better"),
     [
-        ("P[K]", "mu=1..9", {"mu": "3.0"}, "at the top of the range of mu", {"mu": 6}),
-        ("1/K", "K=1..9", {"K": 4}, "at the top of the range of K", {"K": 5}),
+        ("P[K]", "mu=1..9", {"mu": "3.0"}, "at the largest mu searched", {"mu": 6}),
+        ("1/K", "K=1..9", {"K": 4}, "at the largest K searched", {"K": 5}),
         (
             "mu + (c - 1)^2",
             ["mu", "c"],
@@ -142,7 +231,7 @@ def test_tables_that_cannot_be_reproduced_are_one_and_get_no_correction(audit):
             "as mu tends to 0",
             {"mu": 0.2, "c": 1},
         ),
-        ("1/mu", "mu=1.8,2,2.1,2.2", {"mu": 2}, "at the top of the range of mu", {"mu": 2.1}),
+        ("1/mu", "mu=1.8,2,2.1,2.2", {"mu": 2}, "at the largest mu searched", {"mu": 2.1}),
         ("1/mu", "mu", {"mu": "3.0"}, "as mu tends to infinity", {"mu": 6}),
     ],
 )
@@ -183,13 +272,13 @@ def test_a_true_optimum_is_the_correction(audit, objective, over, at, right):
         (
             "(mu - K)^2 + 1/K",
             {"K": 3, "mu": "3.0"},
-            "with K held at its printed value, it is optimal",
+            "with K as printed, it is optimal",
         ),
         ("(mu - K)^2 + 1/K", {"K": 3, "mu": "4.0"}, ""),
         (
             "(K - 3)^2 + mu",
             {"K": 3, "mu": "0.1"},
-            "with mu held at its printed value, it is optimal",
+            "with mu as printed, it is optimal",
         ),
     ],
 )
@@ -202,7 +291,7 @@ def test_with_no_round_point_the_end_of_the_search_is_still_not_shown(audit):
     claim = {"minimize": "mu", "over": ["mu=0.1..9", "c=0.1..30"], "subject_to": "mu^3*c == 2"}
     (outcome,) = audit({**claim, "at": {"mu": "1.00", "c": "2.00"}})
     (finding,) = outcome.findings
-    assert "top of the range of c; mu is 0.40548 elsewhere" in str(finding)  # (2/30)^(1/3)
+    assert "0.40548 elsewhere, and still falls at the largest c" in str(finding)  # (2/30)^(1/3)
     assert "better" not in finding.more
 
 

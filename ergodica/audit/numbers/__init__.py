@@ -11,6 +11,7 @@ no value there, it is `undecided`. A claim gets the worst verdict of its numbers
     elsewhere        what the other claims of the paper print, which may explain a false one
 
     values           a table of values
+    rereadings         exchanged columns or another input, as the cause of many wrong cells
     missing_inputs   a table whose inputs the paper does not all give, and the search for those
     unreproduced       what is said if that search fails
 

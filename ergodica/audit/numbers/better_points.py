@@ -26,6 +26,7 @@ from ergodica.symbolic.model.points import json_double, point_text
 
 NOT_OPTIMAL = "not optimal"  # stands where a computed value would, if there is none to offer
 
+_EXTREMES = {"top": "largest", "bottom": "smallest"}
 _SHOWN_DIGITS = (6, 9, 15)  # of an optimum: the first at which it is still better
 _ROUND_DIGITS = (2, 3, 4)  # of a point that is only evidence
 _ROUNDINGS = 8  # of a point, tried at each number of digits: all of them for three variables
@@ -74,8 +75,12 @@ class Rebuttal:
 
     def barred(self, reason: str) -> NotOptimal:
         """The printed point is not even a candidate, for this `reason`."""
-        refutation = self._refutation(self._innermost(self._search.found[0]), reason, None)
-        return replace(refutation, escape="")  # that is not the cause here
+        best = self._innermost(self._search.found[0])
+        if not best.feasible:
+            reason += "; no feasible point was found"
+        elif not self._is_optimum(best) and (escape := self._escape(best)):
+            reason += f"; the model's {self._name} {escape}"
+        return replace(self._refutation(best, reason, None), escape="")  # that is not the cause
 
     def beaten(self, printed: Candidate, rival: Candidate) -> NotOptimal | None:
         """That `rival` is better than the printed point; None if that is not shown.
@@ -99,12 +104,14 @@ class Rebuttal:
             return None
         first, second = map(self._ranking.quantity, (against, witness))
         worse, better = comparison.contrast(first, second, _SHOWN_DIGITS[0])
-        where = "there" if is_optimum else "elsewhere"
-        where = f"at {self._text(ordinary)}" if ordinary else where
-        reason = f"{self._name} is {better} {where}, against {worse}"
-        if better.endswith(("more", "less")):
-            reason = f"{self._name} is {better} {where} than the printed point's {worse}"
-        return self._refutation(rival, reason, witness if is_optimum else ordinary)
+        opening = f"the model's {self._name} is {worse}"
+        if is_optimum:
+            reason = f"{opening} at the printed point, and {better} at this one"
+            return self._refutation(rival, reason, witness)
+        other = f"{better} at {self._text(ordinary)}" if ordinary else f"{better} elsewhere"
+        escape = self._escape(rival)
+        rest = f"{other}, and {escape}" if escape else f"and {other}"
+        return self._refutation(rival, f"{opening} there, {rest}", ordinary)
 
     def _differing(self, end: Candidate) -> list[str]:
         """The printed variables whose values at `end` do not round to what is printed."""
@@ -183,10 +190,11 @@ class Rebuttal:
         return point_text(self._plain(end))
 
     def _escape(self, end: Candidate) -> str:
-        sides = (f"the {side} of the range of {k}" for k, side in self._edges(end).items())
-        where = end.unreached or " and ".join(f"at {side}" for side in sides)
+        """Where the objective goes on improving. The ranges are the claim's, not the paper's."""
+        sides = " and ".join(f"the {_EXTREMES[x]} {k}" for k, x in self._edges(end).items())
+        where = end.unreached or (sides and f"at {sides} searched")
         word = "falls" if self._job.problem.sense > 0 else "rises"
-        return f"{self._name} still {word} {where}" if where and end.comparable else ""
+        return f"still {word} {where}" if where and end.comparable else ""
 
     def _refutation(self, best: Candidate, reason: str, shown: Candidate | None) -> NotOptimal:
         """`best` is the search's end, and `shown` the better point that `reason` speaks of."""
@@ -198,11 +206,10 @@ class Rebuttal:
             finding = Finding("refuted", self._at, quantity, stated, computed, reason, _json(best))
             says = f"the optimum{where} is printed {stated}; it is {computed} ({reason})"
             return NotOptimal(finding, says, best, "", blamed)
-        escape = self._escape(best) if best.feasible else "no feasible point was found"
-        why = "; ".join(filter(None, [escape, reason]))
-        says = f"{stated} is not optimal{where}: {why}"
+        escape = self._escape(best) and f"{self._name} {self._escape(best)}"
+        says = f"{stated} is not optimal{where}: {reason}"
         more = {"says": says, **(_json(shown) if shown else {})}
-        finding = Finding("refuted", self._at, quantity, stated, NOT_OPTIMAL, why, more)
+        finding = Finding("refuted", self._at, quantity, stated, NOT_OPTIMAL, reason, more)
         at_fault = [k for k in blamed if k in self._edges(best) or f" {k} " in best.unreached]
         if len(self._stated) > 2 and at_fault:  # all the values would leave no room in one line
             own = point_text({k: self._stated[k].text for k in at_fault if k in self._stated})

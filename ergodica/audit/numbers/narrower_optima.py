@@ -97,11 +97,11 @@ def narrower_sense(
             continue
         with suppress(InputError, UndecidedError):
             held = [_holding(claim, optimum, name) for optimum in optima]
-            holding, verdict = f"with {name} held at its printed value", worst(map(_verdict, held))
+            holding, verdict = f"with {name} as printed", worst(map(_verdict, held))
             if verdict == "confirmed":
                 return f"{holding}, {subject} is optimal"
             if verdict == "last-digit":
-                return f"{holding}, {subject} is optimal to within a last digit"
+                return f"{holding}, {subject} is optimal to a last digit"
             if all(map(_stands_on_grid, held)):
                 return f"{holding}, {on_grid}"
     return ""

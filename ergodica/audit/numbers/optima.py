@@ -3,7 +3,8 @@
 The optima are in a table, one in each row, or there is a single one in `at`. For each row the
 optimum is searched for again. `printed_optimum` judges the printed point against that search. If
 the point stands, its last digits and the values printed with it are judged as in any table. If it
-does not, those values mean nothing, and are only replaced in the correction.
+does not, those values mean nothing, and are only replaced in the correction. A point that is close
+to the optimum does not stand if its printed objective is its own, and not the optimum's.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from ergodica.audit import provisional
-from ergodica.audit.number_texts import some_of
+from ergodica.audit.number_texts import significant, some_of
 from ergodica.audit.numbers.better_points import NOT_OPTIMAL, NotOptimal
 from ergodica.audit.numbers.elsewhere import inputs_of
 from ergodica.audit.numbers.narrower_optima import narrower_sense
@@ -54,6 +55,8 @@ from ergodica.symbolic.language.names import canonical
 from ergodica.symbolic.model import checked
 from ergodica.symbolic.model.model import Model
 from ergodica.symbolic.model.points import json_input, point_text
+
+_FURTHER_DIGITS = 2  # to tell an optimum from a printed point that is its rounding
 
 
 def _optima_table(claim: Claim) -> PrintedTable:
@@ -122,8 +125,9 @@ class _JudgedRow:
             if isinstance(judged, NotOptimal):
                 self.refutation = judged
             else:
-                findings = self._best_reading(judged)
-                findings += _judge_count(claim, self.row, judged[0], count) if count else []
+                findings = self._blame(judged[0], self._best_reading(judged))
+                if count and not self.refutation:
+                    findings += _judge_count(claim, self.row, judged[0], count)
         except UndecidedError as error:
             self.doubt = str(error)
         if not self.doubt and any(f.verdict == "undecided" for f in findings):
@@ -140,6 +144,26 @@ class _JudgedRow:
             if not readings[-1]:
                 break
         return min(readings, key=lambda own: VERDICTS.index(worst(f.verdict for f in own)))
+
+    def _blame(self, optimum: Candidate, findings: list[Finding]) -> list[Finding]:
+        """The `findings` at `optimum` that remain, if wrong values are those of the printed point.
+
+        The point is at fault if the objective is one of them, or if the optimum does not round
+        to it. Otherwise those values were only computed after rounding.
+        """
+        wrong = {f.quantity for f in findings if f.verdict == "refuted"}
+        if not wrong or (printed := self.optimum.exactly(optimum)) is None:
+            return findings
+        there = replace(self.results, model=self.optimum.job.model.set(printed.exact_point))
+        own = wrong - {f.quantity for f in judge_cells(there, "*") if f.verdict != "last-digit"}
+        objective = self.optimum.job.problem.objective
+        has_objective = any(x == objective and f"{h}*" in own for h, (x, _) in there.cells.items())
+        if has_objective or (own == wrong and self.optimum.last_digits(optimum)):
+            self.refutation = self.optimum.beaten_exactly(printed, optimum)
+        if self.refutation:
+            return []
+        cause = "right only at the point as printed"
+        return [replace(f, suggestion=cause) if f.quantity in own else f for f in findings]
 
     def _cell(self, name: str) -> Cell:
         return self.row.line, self.headings[name]
@@ -161,6 +185,8 @@ class _JudgedRow:
             cell, right = self.optimum.stated[name], NOT_OPTIMAL
             if best and name in best.exact:
                 right = rounded_like(cell, best.exact[name])
+                if right == cell.text:  # the fault lies beyond its digits
+                    right = significant(best.exact[name], len(cell.digits) + _FURTHER_DIGITS)
             elif best:
                 right = str(json_input(best.point[name]))
             place = self._cell(name)
@@ -255,6 +281,9 @@ def _outcome(claim: Claim, table: PrintedTable, rows: Sequence[_JudgedRow], sens
     if len(rows) == 1:
         detail = "the printed optimum stands" if standing else "the printed optimum is not settled"
         detail = "the printed point is not optimal" if refutations else detail
+    settled = [row for row in rows if not row.doubt]
+    if any(f.quantity.rstrip("*") in row.optimum.stated for row in settled for f in row.findings):
+        detail += " to within a last digit"
     if len(refutations) < len(rows):  # a better point is one, however it was found
         direct = all(r.is_discrete for r in rows[0].optimum.ranges)
         detail += ", checked by " + ("direct search" if direct else "Newton's method, so locally")

@@ -3,6 +3,9 @@
 A printed parameter stands for every value that rounds to it, and a variable that is not printed
 for any value. The optimum stands if the best of those points is as good as any that the search
 finds. That one rule covers ties, ridges, and rounding across a bound or a constraint.
+
+The values printed with the point may show that it was meant exactly, and not as a rounding of the
+optimum. It is then held against the optimum as it stands.
 """
 
 from __future__ import annotations
@@ -18,6 +21,7 @@ from ergodica.audit.numbers.searches import Search
 from ergodica.audit.verdicts import Finding, Inputs
 from ergodica.numeric import comparison
 from ergodica.numeric.comparison import Quantity
+from ergodica.numeric.optimize.candidates import at_point
 from ergodica.numeric.optimize.problem import ATTAINED, Candidate
 from ergodica.running.ranges import Range
 from ergodica.running.searching import search_among
@@ -98,6 +102,21 @@ class PrintedOptimum:
             for name, cell in self._printed_varied.items()
         )
         return [finding for finding in findings if finding]
+
+    def exactly(self, optimum: Candidate) -> Candidate | None:
+        """The printed point itself, where `optimum` is one that it stands for.
+
+        None if no parameter is printed, or if the objective has no value there.
+        """
+        if not self._printed_varied:
+            return None
+        there = at_point(self.job.model, self.job.problem, self._rebuttal.printed_point(optimum))
+        return there if there is not None and there.has_value else None
+
+    def beaten_exactly(self, printed: Candidate, optimum: Candidate) -> NotOptimal | None:
+        """That `optimum` is better than the point which `exactly` gave; None if not shown."""
+        beaten = self._rebuttal.beaten(printed, optimum)
+        return beaten and replace(beaten, blamed=beaten.blamed or [*self._printed_varied])
 
     def _at_printed_sizes(self) -> list[Candidate]:
         wanted = {

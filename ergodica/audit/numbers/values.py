@@ -1,8 +1,9 @@
 """A table of values against the model, and what the rest of the paper says of its wrong cells.
 
-A wrong row may be exactly right for another value of one input, which the paper uses elsewhere or
-which is the model's own. The slip is then in that input. And where another table prints the right
-value of a wrong cell, the paper disagrees with itself.
+`rereadings` looks for one cause of all the wrong cells. Failing that, a wrong row may be exactly
+right for another value of one input: the model's own, one that the paper uses elsewhere, or a size
+close by. The slip is then in that input. And where another table prints the right value of a wrong
+cell, the paper disagrees with itself.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from fractions import Fraction
 from ergodica.audit import provisional
 from ergodica.audit.numbers.elsewhere import inputs_of, paper_tables, values_in_use
 from ergodica.audit.numbers.printed import read_printed
+from ergodica.audit.numbers.rereadings import MOST_VALUES, SHIFTS, cause_of, findings_at
 from ergodica.audit.numbers.tables import (
     Row,
     as_csv,
@@ -36,28 +38,16 @@ from ergodica.audit.verdicts import Finding, Outcome
 from ergodica.files.claims import Claim
 from ergodica.files.printed_tables import PrintedTable
 from ergodica.symbolic import progress
-from ergodica.symbolic.errors import InputError, LimitError, OutOfTime
-from ergodica.symbolic.markov.chain import box_size
 from ergodica.symbolic.model.points import json_input, point_text
 
 _Input = tuple[str, int | Fraction]  # a name and its value
 
 _TELLING_DIGITS = 4  # in a row; with fewer, one of the other values might give it by chance
-_MOST_VALUES = 60  # that are tried for a row, each at the cost of a solve
-_MOST_ROWS = 3  # for which all those are tried
-_MOST_GROWTH = 4  # of the number of states, so that no try costs much more than the row itself
+_MOST_ROWS = 3  # for which all the other values are tried
 
 
 def _gives(row: Row, other: _Input) -> bool:
-    try:
-        model = row.model.set(dict([other]))
-        if box_size(model) > _MOST_GROWTH * box_size(row.model):
-            return False
-        return not judge_cells(replace(row, model=model))
-    except OutOfTime:
-        raise
-    except (InputError, LimitError):
-        return False
+    return findings_at(row, dict([other])) == []
 
 
 def _other_inputs(claim: Claim, rows: Sequence[Row]) -> dict[int, _Input]:
@@ -67,11 +57,16 @@ def _other_inputs(claim: Claim, rows: Sequence[Row]) -> dict[int, _Input]:
         tried = list(dict.fromkeys(found.values()))
         is_telling = sum(len(cell.digits) for cell in row.printed) >= _TELLING_DIGITS
         if is_telling and count < _MOST_ROWS and len(found) == count:
-            own = inputs_of(row.model)
+            own, sizes = inputs_of(row.model), row.model.values_of(row.model.sizes)
             others = (x for x in values_in_use(claim) if own.get(x[0], x[1]) != x[1])
-            tried += itertools.islice(others, _MOST_VALUES)
-        if other := next((x for x in tried if _gives(row, x)), None):
+            tried += itertools.islice(others, MOST_VALUES)
+            tried += [(name, x + shift) for shift in SHIFTS for name, x in sizes.items()]
+        if other := next((x for x in dict.fromkeys(tried) if _gives(row, x)), None):
             found[row.line] = other
+    if len(values := dict.fromkeys(found.values())) > 1:  # an early row may fit several
+        for other in values:
+            if all(_gives(row, other) for row in rows if row.line in found):
+                return dict.fromkeys(found, other)
     return found
 
 
@@ -121,7 +116,8 @@ def _with_input(
     example = clause(replace(wrong[0], suggestion=""))
     says = f"what is printed for {old} belongs to {new}: {example}"
     gravity = Gravity.RESULT if len(found) > 1 else Gravity.REMARK
-    outcome.slips = [Slip([says], [f"write {new} for {old}"], f"{new} for {old}", gravity)]
+    repair = f"write {new} for {old}"
+    outcome.slips = [Slip([says], [repair], repair, gravity)]
     outcome.corrections.insert(0, Correction([keys], f"with {new}"))
 
 
@@ -140,6 +136,12 @@ def check_table(claim: Claim) -> Outcome:
     if not cells.wrong:
         return outcome_with(cells.findings)
     provisional.record(outcome_with(cells.findings))
+    if cause := cause_of(claim, rows, cells):
+        outcome = outcome_with([replace(f, suggestion="") for f in cells.findings])
+        outcome.detail += f"; {cause.rereading.says}"
+        outcome.slips = cause.slips(claim.label, clause(replace(cells.example, suggestion="")))
+        outcome.corrections.insert(0, cause.correction(claim, table))
+        return outcome
     by_line = {row.line: row for row in rows}
     unexplained = dict.fromkeys(f.cell[0] for f in cells.wrong if f.cell and not f.suggestion)
     found = _other_inputs(claim, [by_line[line] for line in unexplained])

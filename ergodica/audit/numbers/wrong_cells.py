@@ -69,7 +69,9 @@ class WrongCells:
         self._columns = [x for x, n in by_column.items() if n >= _MANY and 2 * n > in_column[x]]
         many = len(self.wrong) >= _MANY
         self.is_throughout = many and 2 * len(self.wrong) > len(cells)
-        self._is_dense = many and _SPARSE * len(self.wrong) > len(cells)
+        is_dense = len(self.wrong) > 1 and _SPARSE * len(self.wrong) > len(cells)
+        self._is_dense = many and is_dense
+        self.is_widespread = is_dense or bool(self._columns)  # so one cause may lie behind them
 
     def without_chance_causes(self) -> WrongCells:
         causes = {f.suggestion for f in self.wrong}
