@@ -20,10 +20,11 @@ if TYPE_CHECKING:
 
 # A matrix that is wider than a screen or a page has its long entries named, and if it is still too
 # wide, its entries listed. Widths are in characters of plain text, with two between columns.
-_SCREEN, _PAGE = 160, 100
+_SCREEN, _PAGE = 160, 70
 _SHORT = 6  # characters of an entry that a name would hardly shorten
 _TALLEST = 40  # rows that fit on a page
-_STATES_IN_A_ROW = 8
+_STATES_IN_A_ROW = 6
+_ROWS_IN_A_DISPLAY = 10  # by default, LaTeX breaks a page only between displays
 
 _Cells = Sequence[Sequence[str]]
 
@@ -60,6 +61,11 @@ def _array(cells: _Cells) -> str:
     """Unlike `pmatrix`, an `array` takes any number of columns."""
     rows = " \\\\\n".join(" & ".join(row) for row in cells)
     return f"\\left(\\begin{{array}}{{{'c' * len(cells[0])}}}\n{rows}\n\\end{{array}}\\right)"
+
+
+def _displays(rows: Sequence[str]) -> Iterator[str]:
+    for start in range(0, len(rows), _ROWS_IN_A_DISPLAY):
+        yield latex.aligned(list(rows[start : start + _ROWS_IN_A_DISPLAY]))
 
 
 def _between(variable: str, row: int, column: int) -> str:
@@ -183,10 +189,10 @@ class Generator(_BlockResult):
             yield latex.aligned([rf"\mathbf{{Q}} &= {_array(cells)}"])
         else:
             rows = self._layout_in_rows(lambda name: f"${_name_latex(name)}$")
-            yield latex.aligned([rf"&\text{{from {k}: {row}}}" for k, row in rows])
+            yield from _displays([rf"&\text{{from {k}: {row}}}" for k, row in rows])
         named = _state(list(map(tree.name, self._found.variables)), to_latex)
         yield f"The states ${named}$ of each level:"
-        yield latex.aligned(
+        yield from _displays(
             [
                 (f"{variable} = {level}:\\quad " if start == 0 else "")
                 + "&"
@@ -203,11 +209,12 @@ class Generator(_BlockResult):
                 lefts = (
                     (f"{name}[{_state(s)}, {_state(t)}]", x) for s, t, x in self._listed(block)
                 )
-                yield latex.aligned([latex.equation_row(left, x) for left, x in lefts])
+                yield from _displays([latex.equation_row(left, x) for left, x in lefts])
                 continue
             matrix = f"{name} &= {_array([list(map(to_latex, row)) for row in entries])}"
             new = list(names.items())[known:]
-            yield latex.aligned([matrix, *(latex.equation_row(to_latex(q), x) for x, q in new)])
+            yield latex.aligned([matrix])
+            yield from _displays([latex.equation_row(to_latex(q), x) for x, q in new])
 
 
 class GeneralGenerator(_BlockResult):
@@ -321,9 +328,11 @@ class GeneralGenerator(_BlockResult):
             rows = []
             for entry in entries:
                 move = rf"{_state(entry.source, to_latex)} \to {_state(entry.target, to_latex)}"
-                row = latex.ranged_row(tree.compare(tree.ZERO, "==", entry.rate), entry.region)
-                rows.append(rf"{move}:\quad &{row.removeprefix('0 &= ')}")
-            yield latex.aligned(rows)
+                row = latex.equation_row("", entry.rate).removeprefix(" &= ")
+                beside = len(to_text(entry.rate) + to_text(entry.region)) <= _PAGE
+                gap = r", \qquad " if beside else ", \\\\\n&\\qquad "
+                rows.append(rf"{move}:\quad &{row}{gap}{latex.condition(entry.region)}")
+            yield from _displays(rows)
         yield "All other entries are 0."
         if found.definitions:
             yield latex.aligned([latex.ranged_row(e, None) for e in found.definitions])

@@ -15,12 +15,17 @@ from ergodica.numeric import comparison
 from ergodica.numeric.comparison import Number
 from ergodica.numeric.floats import right_digits
 from ergodica.numeric.optimize.job import METHODS, STARTS
-from ergodica.numeric.optimize.problem import ATTAINED, SHOWN_DIGITS, Candidate, NamedPoint
+from ergodica.numeric.optimize.problem import ATTAINED, SHOWN_DIGITS, Candidate, NamedPoint, Problem
 from ergodica.numeric.optimize.ranking import RUNNERS_UP, Ranking
 from ergodica.running.ranges import Range, read_over
 from ergodica.running.searching import job_of, problem_of, search
 from ergodica.running.workers import Workers
+from ergodica.symbolic.errors import InputError
+from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers.text import to_text
+from ergodica.symbolic.markov.chain import Chain
+from ergodica.symbolic.markov.measures import Measures
+from ergodica.symbolic.model.model import Model
 from ergodica.symbolic.model.points import json_double, json_input
 
 _SHOWN_STEPS = 30  # about a screenful; of a longer table, only the first and last ten are shown
@@ -150,6 +155,19 @@ class Optimum(Tabular):
         return "\n".join([answer, *self._best.remarks])
 
 
+def _require_numbers(model: Model, problem: Problem) -> None:
+    """Raise an error at the place of a side of a constraint that is a whole matrix."""
+    sides = [tree.unsigned(side) for x in problem.constraints for side in tree.terms(x.slack)]
+    if not (sides := [side for side in sides if model.scope.has_matrices(side)]):
+        return
+    try:
+        reader = Measures(Chain(model))
+    except InputError:  # the search need not come to the model's own values
+        return
+    for side in sides:
+        reader.value(side)
+
+
 def optimize(
     model: ModelLike,
     *,
@@ -174,6 +192,7 @@ def optimize(
     model = model_of(model, set)
     ranges = read_over(model, over)
     problem = problem_of(model, minimize, maximize, subject_to, ranges)
+    _require_numbers(model, problem)
     job, discrete = job_of(model, problem, ranges, method, starts)
     if digits is not None:
         right_digits.check_digits(digits)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ergodica.files.models import load, locate
-from ergodica.files.notices import warn
+from ergodica.files.notices import warn, warn_of_hidden_names
 from ergodica.files.printed_tables import Namer, PrintedTable, parse_table, read_table
 from ergodica.files.text import PathLike, TomlTable, read_toml
 from ergodica.symbolic.errors import InputError, Place
@@ -106,6 +106,8 @@ def paper_of(data: TomlTable, path: Path) -> Paper:
     model = load(source)
     shorthand = checked.definitions(data.get("define"), place.under("define"))
     with_shorthand = model.with_shorthand(shorthand)
+    for definition in shorthand.values():
+        warn_of_hidden_names(with_shorthand.scope, definition.body, definition.arguments)
     entries = data.get("claims", [])
     if not isinstance(entries, list):
         raise InputError("begin each claim with [[claims]]", place.under("claims"))

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 from ergodica import derivations
 from ergodica.files.cells.rows import table_text
+from ergodica.files.notices import warn_of_hidden_names
 from ergodica.files.text import PathLike, on_disk, read_text, read_toml
 from ergodica.symbolic.errors import InputError, Place, nearest
 from ergodica.symbolic.model import checked
@@ -79,4 +80,7 @@ def load(model: PathLike | Matrix) -> Model:
         message = "this is a claims file; give it to `verify`, or name its model"
         raise InputError(message, Place(str(path)))
     tables = checked.table(data, Place(str(path)), ("format", *TABLES), ("states", "transitions"))
-    return Model(**tables, source=str(path))
+    loaded = Model(**tables, source=str(path))
+    for definition in loaded.scope.definitions.values():
+        warn_of_hidden_names(loaded.scope, definition.body, definition.arguments)
+    return loaded

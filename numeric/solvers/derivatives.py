@@ -24,12 +24,12 @@ from ergodica.symbolic.algebra.arithmetic import (
     run,
     substituted,
 )
-from ergodica.symbolic.algebra.balls import BALLS, UNKNOWN, settled
+from ergodica.symbolic.algebra.balls import BALLS, UNKNOWN, if_defined, settled
 from ergodica.symbolic.algebra.circuit import Value
 from ergodica.symbolic.algebra.elimination import Rows
-from ergodica.symbolic.errors import LimitError, UndefinedError
+from ergodica.symbolic.errors import InputError, LimitError, UndefinedError
 from ergodica.symbolic.fixed_size.closed_form import ClosedForms
-from ergodica.symbolic.language.tree import Expr
+from ergodica.symbolic.language.tree import Expr, is_matrix_call
 from ergodica.symbolic.markov.chain import Chain
 from ergodica.symbolic.markov.long_run import LongRun
 from ergodica.symbolic.markov.measures import Measures
@@ -38,6 +38,7 @@ from ergodica.symbolic.model.model import Model
 
 _FOLDED_STATES = 200  # past this, fractions grow longer than the circuit that would compute them
 _ONE_SIDED_TERMS = 20_000  # of a formula in lowest terms, which is then found in seconds
+_BY_POSITION = ("entry", "submatrix", "matrix", "kron", "beside", "above")
 
 
 class Recording(ExactNumbers):
@@ -83,7 +84,7 @@ def at_point(
     values = iter(
         right_digits.settle(lambda: in_balls(outputs, point), digits, exactly)
         if digits
-        else exactly()
+        else map(if_defined, exactly())
     )
     return [[next(values) for _ in group] for group in groups]
 
@@ -101,6 +102,9 @@ def _one_sided(
     not. Either serves only if it gives the value of the chain that lacks those moves.
     """
     actual = Chain(model)
+    if actual.index.keys() != chain.index.keys():
+        for expr in measures:
+            _refuse_positions(model, expr)
     reader = Measures(actual)
     values = LongRun(actual).values([reader.value(measure) for measure in measures])
     closed_forms, found = ClosedForms(chain, asked), []
@@ -122,3 +126,16 @@ def _one_sided(
             else UndefinedError("it jumps where a rate becomes 0, so has no derivative there")
         )
     return found
+
+
+def _refuse_positions(model: Model, measure: Expr) -> None:
+    """Positions count the states that are reached, and those change as a rate leaves 0."""
+    nodes = [node for expr in model.closure([measure]) for node in expr.find("call")]
+    over_states = [x for x in nodes if is_matrix_call(x) and model.scope.is_over_states(x)]
+    if over_states and any(is_matrix_call(node, *_BY_POSITION) for node in nodes):
+        raise InputError(
+            f"a rate is 0 here, and as it grows more states are reached, so a position in "
+            f"{over_states[0].value}(...) may come to mean another state; for a derivative, set "
+            "the rate above 0, or pick the states by conditions",
+            over_states[0].place,
+        )

@@ -25,7 +25,7 @@ from ergodica.numeric.solvers import choice
 from ergodica.numeric.solvers.choice import Choice, Route
 from ergodica.numeric.solvers.request import DESCRIPTIONS, Request, Solved, SolvedValue
 from ergodica.symbolic.algebra.arithmetic import ExactOutcome
-from ergodica.symbolic.algebra.balls import BALLS
+from ergodica.symbolic.algebra.balls import BALLS, if_defined
 from ergodica.symbolic.algebra.rationals import Rational
 from ergodica.symbolic.errors import InputError
 from ergodica.symbolic.language.tree import Expr
@@ -116,7 +116,9 @@ def _state_by_state(request: Request, route: Route) -> Solved:
     elif outputs and route == "exact":
         methods.append("exact arithmetic")
         values = LongRun(chain, start=start).values(outputs)
-        if not request.exact:
+        if request.exact:
+            values = list(map(if_defined, values))
+        else:
             values = right_digits.of_exact(values, request.digits or DOUBLE_DIGITS)
     elif outputs:
         methods.append(_IN_BALLS)

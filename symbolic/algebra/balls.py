@@ -15,17 +15,20 @@ import os
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import TypeVar
 
 from flint import acb, arb, arf, ctx, fmpq
 
 from ergodica.symbolic.algebra import circuit
-from ergodica.symbolic.algebra.arithmetic import NumberType, run
+from ergodica.symbolic.algebra.arithmetic import ExactOutcome, NumberType, run
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.algebra.elimination import RowsOf, weights
 from ergodica.symbolic.algebra.rationals import POLE, Rational
 from ergodica.symbolic.algebra.roots import root_sum
 from ergodica.symbolic.errors import DivisionByZero, UndefinedError, UnsettledError
 from ergodica.symbolic.language.operators import misplaced_operator, unknown_operator
+
+_Outcome = TypeVar("_Outcome", bound=ExactOutcome)
 
 UNKNOWN = arb("nan")
 _LOWEST_POLYGAMMA = -10_000  # Arb steps up from a negative argument one by one, so it must be near
@@ -185,3 +188,20 @@ def settled(value: Value) -> Value:
         "two irrational numbers here agree to 1,200 digits, so their order is undecided; "
         "write the condition without sqrt, exp or log"
     )
+
+
+def if_defined(value: _Outcome) -> _Outcome | UndefinedError:
+    """`value`, or an error if it divides by an irrational constant that is 0, as sqrt(2)^2 - 2 is.
+
+    Branches are not looked into, as they may never be taken.
+    """
+    if not isinstance(value, Node):
+        return value
+    for part in circuit.topmost([value], lambda node: node.constant or node.op == "select"):
+        if part.constant and any(node.op in ("div", "pow") for node in circuit.ordered([part])):
+            try:
+                if not any(enclose(part, bits).is_finite() for bits in _DECIDING_BITS):
+                    return UndefinedError("its digits do not settle; it may divide by zero")
+            except UndefinedError as error:
+                return error
+    return value

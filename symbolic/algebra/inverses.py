@@ -23,6 +23,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import TypeAlias
 
 from ergodica.symbolic import progress
@@ -43,7 +44,8 @@ _MOST_MINORS = 3000  # enough to invert a full matrix of order 8; each further o
 def inverse(x: Quantity, never_negative: NeverNegative = lambda _: False) -> Quantity:
     matrix = matrices.square(x, "an inverse")
     if matrix.width == 1:
-        return matrices.divided(matrices.IDENTITY if isinstance(x, Matrix) else 1, x)
+        reciprocal = circuit.divide(1, matrix.entries[0][0])
+        return x.having([reciprocal]) if isinstance(x, Matrix) else reciprocal
     rows: Sequence[Sequence[Value]]
     try:
         if matrix.rational is not None:
@@ -71,7 +73,8 @@ def power(x: Quantity, exponent: int, invert: Callable[[Quantity], Quantity]) ->
     """By repeated squaring, of the inverse if the exponent is negative."""
     matrix = matrices.square(x, "a power")
     base = invert(x) if exponent < 0 else x
-    result: Quantity = matrices.aligned(matrices.IDENTITY, matrix, "")[0]
+    unit = replace(matrices.IDENTITY, fallback=matrix.fallback)
+    result: Quantity = matrices.aligned(unit, matrix, "")[0]
     rationals.check_bits(abs(exponent))
     digits = f"{abs(exponent):b}"
     for done, digit in enumerate(digits):

@@ -4,7 +4,9 @@ A *quantity* is a number or a matrix. A result with one row and one column is a 
 multiply a matrix of any shape. Of all numbers, only 0 may be added to a matrix.
 
 That leaves the shape 1×1 free for another use: a `Matrix` whose only entry is c stands for c times
-the identity *of whatever order fits*, as an empty product of matrices does.
+the identity *of whatever order fits*, as an empty product of matrices does. An empty sum of
+matrices is such a 0 that need not even be square. Both take their shape from what they meet. Only
+where that does not settle it do they fall back on the shape of their terms, if that is known.
 
 >>> a = of_rows([[1, 2], [3, 4]], 2)
 >>> plus(times(a, a), IDENTITY).entries, times(of_rows([[1, 1]], 2), of_rows([[2], [3]], 1))
@@ -14,6 +16,7 @@ the identity *of whatever order fits*, as an empty product of matrices does.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
@@ -24,11 +27,12 @@ from ergodica.symbolic import limits, progress
 from ergodica.symbolic.algebra import circuit, rationals
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.algebra.number import AnyNumber
-from ergodica.symbolic.errors import InputError, MisfitError
+from ergodica.symbolic.errors import InputError, MisfitError, UndefinedError
 
 _LONGEST_NUMBERS = 200  # a matrix may have as many digits as these: 80 MB at the default limit
 
 States: TypeAlias = tuple[tuple[int, ...], ...]
+Shape: TypeAlias = tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +47,12 @@ class Matrix:
     width: int
     row_states: States = ()
     column_states: States = ()
+    # These two are only for a matrix of whatever shape fits.
+    is_empty_sum: bool = False
+    fallback: Shape | None = None
 
     @property
-    def shape(self) -> tuple[int, int]:
+    def shape(self) -> Shape:
         return len(self.entries), self.width
 
     def __iter__(self) -> Iterator[AnyNumber]:
@@ -124,6 +131,46 @@ def plain(x: Quantity) -> Quantity:
     return x.entries[0][0] if isinstance(x, Matrix) and x.shape == (1, 1) else x
 
 
+def empty_sum(fallback: Shape | None) -> Matrix:
+    return Matrix(((0,),), 1, is_empty_sum=True, fallback=fallback)
+
+
+def empty_product(order: int | None) -> Matrix:
+    return replace(IDENTITY, fallback=None if order is None else (order, order))
+
+
+def is_empty_sum(x: Quantity) -> bool:
+    return isinstance(x, Matrix) and x.is_empty_sum
+
+
+def fallback_of(*parts: Quantity) -> Shape | None:
+    """The largest that one of `parts` has, since a number may multiply any matrix."""
+    return max((x.fallback for x in parts if isinstance(x, Matrix) and x.fallback), default=None)
+
+
+def shaped(x: Quantity, user: str) -> Quantity:
+    """`x` in a definite shape, which `user` needs."""
+    if plain(x) is x:
+        return x
+    if (shape := fallback_of(x)) is None:
+        if is_empty_sum(x):
+            raise UndefinedError(f"{user} needs the shape of this empty sum; add zeros(m, k) to it")
+        raise UndefinedError(
+            f"{user} needs the order of this identity or empty product; multiply it by eye(k)"
+        )
+    entry = as_matrix(x).entries[0][0]
+    return filled(*shape, lambda i, j: entry if i == j else 0)
+
+
+def vanishing(operation: Callable[..., Quantity], *operands: Quantity) -> Matrix:
+    """The result of an operation that is 0 because one of its operands is an empty sum."""
+    with suppress(InputError):
+        # Beside an empty sum, eye() with no order of its own changes no shape.
+        definite = [shaped(x, "") if is_empty_sum(x) else plain(x) for x in operands]
+        return empty_sum(as_matrix(operation(*definite)).shape)
+    return empty_sum(None)
+
+
 def described(x: Quantity) -> str:
     """Such as "a 2×3 matrix"."""
     height, width = as_matrix(x).shape
@@ -144,8 +191,8 @@ def square(x: Quantity, use: str) -> Matrix:
 
 def _like(x: Quantity, other: Matrix) -> Matrix | None:
     """`x` in the shape of `other`, if it has that shape or can take it."""
-    if not isinstance(x, Matrix):
-        return other.mapped(lambda _: 0) if x == 0 else None
+    if not isinstance(x, Matrix) or x.is_empty_sum:
+        return other.mapped(lambda _: 0) if is_empty_sum(x) or x == 0 else None
     height, width = other.shape
     if x.shape == (1, 1) and height == width:
         return other.having(plain(x) if i == j else 0 for i in range(width) for j in range(width))
@@ -168,14 +215,23 @@ def aligned(a: Quantity, b: Quantity, verb: str) -> tuple[Matrix, Matrix]:
 def plus(a: Quantity, b: Quantity) -> Quantity:
     left, right = aligned(a, b, "is added to")
     total = left.having(x + y for x, y in zip(left, right, strict=True))
-    return total if all(isinstance(x, Matrix) or x == 0 for x in (a, b)) else plain(total)
+    if total.shape != (1, 1):
+        return total
+    parts = [x for x in (a, b) if isinstance(x, Matrix) or x != 0]
+    if not all(isinstance(x, Matrix) for x in parts):
+        return plain(total)
+    return replace(total, is_empty_sum=all(map(is_empty_sum, parts)), fallback=fallback_of(a, b))
 
 
 def times(a: Quantity, b: Quantity) -> Quantity:
+    if is_empty_sum(a) or is_empty_sum(b):
+        return vanishing(times, a, b)
     left, right = plain(a), plain(b)
     if not isinstance(right, Matrix):
-        if isinstance(left, Matrix) or isinstance(a, Matrix) or isinstance(b, Matrix):
-            return as_matrix(left).mapped(lambda entry: entry * right)
+        if isinstance(left, Matrix):
+            return left.mapped(lambda entry: entry * right)
+        if isinstance(a, Matrix) or isinstance(b, Matrix):
+            return Matrix(((left * right,),), 1, fallback=fallback_of(a, b))
         return left * right
     if not isinstance(left, Matrix):
         return right.mapped(lambda entry: left * entry)
@@ -215,6 +271,8 @@ def divided(a: Quantity, b: Quantity) -> Quantity:
 def transposed(x: Quantity) -> Quantity:
     if not isinstance(x, Matrix):
         return x
+    if x.shape == (1, 1):
+        return replace(x, fallback=x.fallback and x.fallback[::-1])
     columns = tuple(tuple(row[j] for row in x.entries) for j in range(x.width))
     return Matrix(columns, len(x.entries), x.column_states, x.row_states)
 
@@ -229,8 +287,15 @@ def beside(parts: Sequence[Quantity]) -> Quantity:
 
 
 def _stacked(parts: Sequence[Quantity], written: Sequence[Quantity], word: str) -> Quantity:
-    width = next((as_matrix(x).width for x in parts if plain(x) is x), 1)
-    blocks = [as_matrix(x if plain(x) is x else times(x, identity(width))) for x in parts]
+    _, otherwise = fallback_of(*parts) or (1, 1)
+    width = next((as_matrix(x).width for x in parts if plain(x) is x), otherwise)
+
+    def fitted(x: Quantity) -> Quantity:
+        if is_empty_sum(x):
+            return filled(len(as_matrix(shaped(x, word)).entries), width, lambda i, j: 0)
+        return x if plain(x) is x else times(x, identity(width))
+
+    blocks = [as_matrix(fitted(x)) for x in parts]
     for block, part in zip(blocks, written, strict=True):
         if block.width != blocks[0].width:
             raise MisfitError(f"{described(written[0])} is put {word} {described(part)}")

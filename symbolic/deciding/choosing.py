@@ -38,7 +38,8 @@ _LOWEST = -8  # to which the sample goes; thresholds below it are found like any
 class SizeChoice:
     """Sizes to try, unless the chain there has more than `most_states`.
 
-    A `needed` choice lies at a threshold, past which nothing is known unless it is tried.
+    A `needed` choice lies at a threshold, past which nothing is known unless it is tried, or is one
+    of the few that a statement is about.
     """
 
     sizes: Sizes
@@ -102,7 +103,11 @@ class SizeChooser:
             for choice in choices
             if choice is choices[0] or choice.sizes == dict(self.model.sizes)
         ]
-        return choices + self._at_thresholds(choices, None, None)
+        choices += self._at_thresholds(choices, None, None)
+        # As in `K == 1 or K >= 1000`, a case of the assumptions may lie beyond the whole sample.
+        if cases := [part for part in self.on_sizes if any(part.find("or", "not"))]:
+            choices += self._at_thresholds(choices, cases, None)
+        return choices
 
     @cached_property
     def _near_its_numbers(self) -> list[SizeChoice]:
@@ -173,7 +178,7 @@ class SizeChooser:
         about = self.model.depends_on(*exprs, *ranges, *self._rules)
         if (every := self.allowed.every(about, indices, _ALL_OF_THEM)) is not None:
             most = ANY_STATES if len(every) == 1 else MANY_STATES
-            return SizeChoice.in_order(SizeChoice(sizes, most) for sizes in every), True
+            return SizeChoice.in_order(SizeChoice(sizes, most, True) for sizes in every), True
         choices = self._affordable(self._of_the_model, exprs)
         choices = choices + self._at_thresholds(choices, exprs, indices)
         near = self._near_its_numbers + self._near_numbers([*exprs, *ranges], FEW_STATES)

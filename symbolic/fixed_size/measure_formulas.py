@@ -12,6 +12,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias, assert_never
 
+from ergodica.symbolic.algebra.balls import if_defined
 from ergodica.symbolic.algebra.wanted_derivatives import DerivativeKind, WantedDerivatives
 from ergodica.symbolic.fixed_size.balance import probability
 from ergodica.symbolic.fixed_size.closed_form import ClosedForms, Formula, derivatives_of
@@ -29,7 +30,7 @@ from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain
 from ergodica.symbolic.markov.measures import Measures
-from ergodica.symbolic.markov.notes import chain_notes, undefined_note
+from ergodica.symbolic.markov.notes import chain_notes, rate_notes, undefined_note
 from ergodica.symbolic.model.model import Model
 
 # What a formula gives: the long-run value, the Laplace transform in s, or the value at the time t.
@@ -105,7 +106,7 @@ def derive_formulas(
     chain = Chain(model, [*model.free, *wanted.names])
     measures = measures or all_probabilities(chain)
     reader = Measures(chain)
-    circuits = [reader.value(expr) for expr in measures.values()]
+    circuits = [if_defined(reader.value(expr)) for expr in measures.values()]
     rational = None
     match kind:
         case "long run":
@@ -120,6 +121,7 @@ def derive_formulas(
             found, notes = formulas_in_time(chain, circuits)
         case _:
             assert_never(kind)
+    notes += rate_notes(chain)
     formulas = dict(zip(measures, found, strict=True))
     derivatives = {text: derivatives_of(formula, wanted) for text, formula in formulas.items()}
     every = [*found, *itertools.chain(*derivatives.values())]

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import NamedTuple, TypeAlias
 
-from ergodica.symbolic.algebra.matrices import Matrix, described
+from ergodica.symbolic.algebra.matrices import Matrix, described, shaped
 from ergodica.symbolic.errors import InputError, Place
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.tree import Expr
@@ -44,6 +44,8 @@ def by_entries(
     reader = Measures(chain_of(model)) if model.scope.has_matrices(*asked.values()) else None
     for text, expr in asked.items():
         value = reader.quantity(expr) if reader and model.scope.has_matrices(expr) else None
+        if isinstance(value, Matrix) and value.fallback:
+            value = shaped(value, text)
         if not isinstance(value, Matrix) or value.shape == (1, 1):
             found.measures[text] = expr
         elif problem := _why_not_shown(value, model):
@@ -67,7 +69,11 @@ def whole_matrices(model: Model) -> list[str]:
         return []
     reader = Measures(Chain(model))
     values = {name: reader.quantity(tree.name(name)) for name in names}
-    return [name for name, x in values.items() if isinstance(x, Matrix) and x.shape != (1, 1)]
+    return [
+        name
+        for name, x in values.items()
+        if isinstance(x, Matrix) and (x.fallback or x.shape) != (1, 1)
+    ]
 
 
 def _why_not_shown(matrix: Matrix, model: Model) -> str:

@@ -6,6 +6,7 @@ Nothing here lists the states: `symbolic.markov` builds the chain from a model.
     parts        what a model is made of: its fields, variables and rules
     checked      reads those parts, and plain values, from the tables of a file
     scope        the names of a model, and the check that every expression uses them rightly
+    hiding       finds the arguments and indices that a state variable hides
     evaluate     `Evaluator`, which gives an expression its exact value, by way of
     closures     trees compiled to Python functions,
     values       the comparisons and built-in functions that those apply, and

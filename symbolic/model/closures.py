@@ -30,7 +30,12 @@ from ergodica.symbolic.language.operators import (
     unknown_operator,
 )
 from ergodica.symbolic.language.tree import Expr, unsigned
-from ergodica.symbolic.model.matrix_values import compare_matrices, matrix_function, select
+from ergodica.symbolic.model.matrix_values import (
+    compare_matrices,
+    matrix_function,
+    select,
+    without_terms,
+)
 from ergodica.symbolic.model.scope import Scope
 from ergodica.symbolic.model.values import (
     COMPARISONS,
@@ -63,6 +68,7 @@ class Evaluating(Protocol):
     def entry(self, name: str, position: int, place: Place | None) -> Value: ...
     def call(self, name: str, args: tuple[Quantity, ...], env: Env) -> Quantity: ...
     def remembered(self, expr: Expr, env: Env) -> Quantity: ...
+    def attempted(self, expr: Expr, env: Env) -> Quantity | None: ...
     def inverse(self, matrix: Quantity) -> Quantity: ...
     def spend(self, steps: int, expr: Expr) -> None: ...
 
@@ -191,6 +197,8 @@ def _divide(top: Quantity, bottom: Quantity) -> Quantity:
 def _power(expr: Expr, base: Code, exponent: Code) -> Code:
     def code(ev: Evaluating, env: Env) -> Quantity:
         a, b = base(ev, env), number(exponent(ev, env), expr.args[1])
+        if isinstance(a, Matrix) and rationals.whole(b) is None:
+            a = matrices.plain(a)
         if isinstance(a, Matrix):
             return at_place(expr, inverses.power, a, known_integer(b, expr.args[1]), ev.inverse)
         return at_place(expr, circuit.apply, "pow", a, b)
@@ -306,8 +314,9 @@ def _series(expr: Expr, term: Code, low: Code, high: Code) -> Code:
         first = known_integer(low(ev, env), expr.args[1])
         last = known_integer(high(ev, env), expr.args[2])
         ev.spend(max(last - first + 1, 0), expr)
-        if last < first and expr.op == "prod" and _may_be_matrix(expr.args[0], ev, env):
-            return matrices.IDENTITY
+        if last < first and _may_be_matrix(expr.args[0], ev, env):
+            ends = (ev.attempted(expr.args[0], {**env, expr.value: k}) for k in (last, first))
+            return without_terms(expr.op, *ends)
         inner = dict(env)
         result: Quantity = empty
         for inner[expr.value] in range(first, last + 1):

@@ -21,7 +21,7 @@ from ergodica.symbolic import limits, progress
 from ergodica.symbolic.algebra import circuit, inverses
 from ergodica.symbolic.algebra.circuit import Node, Value
 from ergodica.symbolic.algebra.matrices import Matrix, Quantity
-from ergodica.symbolic.errors import InputError, Place
+from ergodica.symbolic.errors import InputError, LimitError, OutOfTime, Place
 from ergodica.symbolic.language.tree import Expr, free_names
 from ergodica.symbolic.model.closures import Env, Meaning, compiled
 from ergodica.symbolic.model.scope import CheckedModel, UnsetError, Use
@@ -72,6 +72,7 @@ class Evaluator:
         self._depth = 0  # how much of `_STACK_BUDGET` is in use
         self._stateful = {name for name, use in self.scope.uses.items() if Use.STATE in use}
         self._opened: set[str] = set()  # the parameters that are being evaluated
+        self._attempting = False
 
     def value(self, expr: Expr, env: Env = _NOTHING) -> Value:
         found = self.quantity(expr, env)
@@ -212,6 +213,23 @@ class Evaluator:
         if key not in self._memo:
             self._memo[key] = compiled(expr)(self, env)
         return self._memo[key]
+
+    def attempted(self, expr: Expr, env: Env) -> Quantity | None:
+        """The value of a part that nobody asked for; None if it has none, or none that is near.
+
+        It may lie outside the range of a recursion, so it is not followed far, nor into an attempt.
+        """
+        if self._attempting:
+            return None
+        steps, self._attempting = self.steps, True
+        try:
+            return compiled(expr)(self, env)
+        except OutOfTime:
+            raise
+        except (InputError, LimitError, _DeferredCall):
+            return None
+        finally:
+            self.steps, self._attempting = steps, False
 
     def inverse(self, matrix: Quantity) -> Quantity:
         """The inverse, with pivots that rest only on the chain's rates not being negative."""

@@ -24,8 +24,10 @@ from ergodica.symbolic.language.tree import (
     bound_in,
     free_names,
     fresh,
+    is_equation,
     is_named,
 )
+from ergodica.symbolic.model.hiding import HiddenName, hidden_names
 from ergodica.symbolic.model.parts import ModelParts, by_symbol
 
 
@@ -145,6 +147,8 @@ class Scope:
             self.check(expr, Use.STATE)
         for expr in model.measures.values():
             self.check(expr, Use.MEASURE)
+        for definition in model.define.values():
+            self.hidden(definition.body, definition.arguments or ())
         self.matrix_calls = set(self._matrix_calls_met)
 
     def is_function(self, name: str) -> bool:
@@ -191,12 +195,24 @@ class Scope:
         if over_states:  # `mean(n)` does not depend on the state, though its argument does
             allowed |= Use.STATE
         for position, child in enumerate(children):
-            index = bound_in(expr, position)
+            if index := bound_in(expr, position):
+                self.hidden(child, index)
             own |= self.check(child, allowed, [*bound, *index] if index else bound)
         return own & ~Use.STATE if over_states else own
 
+    def hidden(self, expr: Expr, local: Collection[str]) -> list[HiddenName]:
+        """The `local` names that are never used in `expr`, because state variables hide them.
+
+        That is an error inside a function of matrices, and inside a measure only worth a warning.
+        """
+        found = hidden_names(expr, [x for x in local if x in self.variables], self.is_over_states)
+        for hidden in found:
+            if self.is_matrix_call(hidden.call):
+                raise InputError(hidden.message, hidden.call.place)
+        return found
+
     def _refuse_clashes(self, call: Expr, bound: Collection[str]) -> None:
-        """`dist(i == i)` is meant to set a state variable to an index, but has only the former."""
+        """`dist(n == i)` is meant to set a state variable to an index, if there is an index i."""
         for comparison in call.find("cmp"):
             sides = [*map(free_names, comparison.args)]
             for name in self.variables:
@@ -206,6 +222,13 @@ class Scope:
                         f"give the index or argument '{name}' another name",
                         comparison.place,
                     )
+            hidden = [x for x in self.variables if x in bound and x in sides[-1]]
+            if is_equation(comparison) and hidden and is_named(comparison.args[0], self.variables):
+                raise InputError(
+                    f"inside {call.value}(...), '{hidden[0]}' is the state variable; "
+                    f"give the index or argument '{hidden[0]}' another name",
+                    comparison.place,
+                )
 
     def _name(self, expr: Expr, bound: Collection[str]) -> Use:
         name = expr.value

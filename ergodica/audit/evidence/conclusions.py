@@ -76,7 +76,8 @@ class Evidence:
             if result.tally.doubt and not result.decision.holds:
                 return result.tally.doubt
             if result.choice.needed and result.sized.too_large:
-                return f"it has a threshold at {where}, where the chain is too large to try"
+                why = "it is about" if self.trials.complete else "it has a threshold at"
+                return f"{why} {where}, where the chain is too large to try"
         return ""
 
     def proved_for_all_sizes(self, attempt: ProofAttempt) -> Outcome:

@@ -17,6 +17,7 @@ from typing import TypeAlias
 
 from ergodica.audit.evidence.trials import Origin, Trial
 from ergodica.files.claims import Claim
+from ergodica.files.notices import warn_of_hidden_names
 from ergodica.running.inputs import function_names
 from ergodica.symbolic import limits, progress
 from ergodica.symbolic.algebra import circuit
@@ -30,7 +31,7 @@ from ergodica.symbolic.deciding.sizes import Sizes, entries_of
 from ergodica.symbolic.deciding.unknowns import NotDecided
 from ergodica.symbolic.errors import InputError, LimitError, OutOfTime, unknown
 from ergodica.symbolic.every_size.system.samples import random_functions
-from ergodica.symbolic.language.tree import Expr, conjuncts_of
+from ergodica.symbolic.language.tree import Expr, both, conjuncts_of
 from ergodica.symbolic.markov.chain import Chain
 from ergodica.symbolic.model import checked, sampling
 from ergodica.symbolic.model.indices import Indices
@@ -250,6 +251,11 @@ def one_at_each_size(trials: Iterable[Trial]) -> Iterator[Trial]:
 
 def trials_for(claim: Claim, exprs: Sequence[Expr], indices: Indices | None = None) -> Trials:
     """The trials of `exprs`, under premises that are shared with the paper's other claims."""
+    # Only the claim as it is written is looked at, and not the repairs that are tried after it.
+    read = ("names read", claim.place)
+    if indices and claim.is_formula and "equals" not in claim.fields and read not in claim.shared:
+        warn_of_hidden_names(claim.model.scope, both(*exprs), indices.names)
+        claim.shared[read] = True
     key = ("premises", *(repr(claim.fields.get(name)) for name in ("given", "assume", "abstract")))
     if key not in claim.shared:
         claim.shared[key] = Premises(claim)

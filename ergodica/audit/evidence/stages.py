@@ -12,8 +12,8 @@
    the size of the polynomials allow. It is then **confirmed**, even if some sizes were tried only
    in numbers. But it is **undecided** if no instance of it was found, or if there is a *doubt*: an
    instance that was neither shown to hold nor to fail, a failure at irrational rates only, or a
-   *threshold* (a size at which the claim or the model changes form, as `min(K, 5000)` does) whose
-   chain is too large to try.
+   *threshold* (a size at which the claim or the model changes form, as `min(K, 5000)` does) or one
+   of its few sizes whose chain is too large to try.
 
 The claim is **refuted** as soon as it fails at a trial in exact numbers, at whichever stage, and in
 no other way. A proof that fails, or algebra that says "false", only suggests where to try.

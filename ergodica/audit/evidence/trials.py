@@ -26,12 +26,13 @@ from ergodica.symbolic.deciding.inequalities import SIGNS, SignCondition
 from ergodica.symbolic.deciding.regions import Region
 from ergodica.symbolic.deciding.unknowns import NotDecided
 from ergodica.symbolic.deciding.values import RegionNumbers
-from ergodica.symbolic.errors import UndefinedError, UnsettledError
+from ergodica.symbolic.errors import MisfitError, UndefinedError, UnsettledError
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.markov.chain import Chain
 from ergodica.symbolic.markov.classes import reverse
 from ergodica.symbolic.markov.long_run import LongRun
 from ergodica.symbolic.markov.measures import Measures
+from ergodica.symbolic.model.matrix_values import compared_entries
 from ergodica.symbolic.model.model import Model
 
 # Where a trial's parameters come from, in the words of a verdict. They are "chosen" if they were
@@ -130,6 +131,11 @@ class Trial:
 
     def equal(self, a: AnyNumber, b: AnyNumber) -> bool:
         """Whether they are equal exactly, or as far as balls can tell."""
+        if isinstance(a, Matrix) or isinstance(b, Matrix):
+            try:
+                return all(map(self.equal, *compared_entries("==", a, b)))
+            except MisfitError:
+                return False
         return (sign := sign_of(a, b)) == 0 or isinstance(sign, right_digits.NearZero)
 
     def point(self, exprs: Sequence[Expr]) -> Inputs:

@@ -1,9 +1,9 @@
 """Special cases: this model, perhaps in a limit, against a formula or against another model.
 
 A measure is a rational function of each parameter, so its limit is read from the leading terms of
-its numerator and denominator. With `equals`, the right side of the formula is evaluated in the
-other model. Each of these is done twice here: in a trial in numbers (`view`), and throughout a
-region of the rates (`sides_in`).
+its numerator and denominator; that of a matrix is taken entry by entry. With `equals`, the right
+side of the formula is evaluated in the other model. Each of these is done twice here: in a trial in
+numbers (`view`), and throughout a region of the rates (`sides_in`).
 """
 
 from __future__ import annotations
@@ -27,6 +27,7 @@ from ergodica.running.ranges import read_number
 from ergodica.symbolic.algebra import circuit
 from ergodica.symbolic.algebra.arithmetic import SPECIAL, Infinite
 from ergodica.symbolic.algebra.circuit import Node
+from ergodica.symbolic.algebra.matrices import Matrix
 from ergodica.symbolic.algebra.number import AnyNumber
 from ergodica.symbolic.algebra.quotients import Quotient, QuotientField, powers_of
 from ergodica.symbolic.algebra.rationals import Rational
@@ -105,16 +106,26 @@ class _SpecialTrial(Trial):
     def value(self, expr: Expr, env: IndexValues) -> AnyNumber:
         if self.limit is None:
             return super().value(expr, env)
-        measure = Measures(self._symbolic).value(expr, env)
-        field = QuotientField([measure, *self._symbolic.rates])
-        (value,) = LongRun(self._symbolic, field, field.symbol).values([measure])
+        return self._limits([Measures(self._symbolic).value(expr, env)], self.limit)[0]
+
+    def _side(self, expr: Expr, env: IndexValues) -> AnyNumber:
+        if self.limit is None:
+            return self.quantity(expr, env)
+        if isinstance(found := Measures(self._symbolic).quantity(expr, env), Matrix):
+            return found.having(self._limits(list(found), self.limit))
+        return self._limits([found], self.limit)[0]
+
+    def _limits(self, measures: Sequence[AnyNumber], limit: _Tending) -> list[AnyNumber]:
+        field = QuotientField([*measures, *self._symbolic.rates])
+        values = LongRun(self._symbolic, field, field.symbol).values(measures)
         if field.opaque:
             raise LimitError("limits are taken of rational functions only")
-        return value if isinstance(value, SPECIAL) else _limit_of(value, self.limit.to_infinity)
+        return [x if isinstance(x, SPECIAL) else _limit_of(x, limit.to_infinity) for x in values]
 
     def sides(self, comparison: Expr, env: IndexValues) -> Sides:
         left, right = comparison.args
-        return self.value(left, env), (self.other or self).value(right, env)
+        on_the_right = self.other.quantity if self.other else self._side
+        return self._side(left, env), on_the_right(right, env)
 
     def point(self, exprs: Sequence[Expr]) -> Inputs:
         point = super().point(exprs)
@@ -262,18 +273,21 @@ class SpecialCase(Subject):
     def sides_in(self, trial: RegionTrial, comparison: Expr, env: IndexValues) -> Sides | None:
         if self.limit and len(trial.chain.states) > _MOST_STATES:
             raise NotDecided("its chain is too large to take the limit")
-        left = self._limit_in(trial, trial.value(comparison.args[0], env))
+        left = self._limit_in(trial, trial.quantity(comparison.args[0], env))
         if self.other is None:
-            return left, self._limit_in(trial, trial.value(comparison.args[1], env))
+            return left, self._limit_in(trial, trial.quantity(comparison.args[1], env))
         if (chain := self._other_in(trial, self.other)) is None:
             return None
         theirs = RegionTrial(chain, trial.region, chain.answer)
-        right = theirs.value(comparison.args[1], env)
+        if isinstance(right := theirs.quantity(comparison.args[1], env), Matrix):
+            right = right.mapped(theirs.number)
         trial.values.divisors += theirs.values.divisors
         return left, right
 
     def _limit_in(self, trial: RegionTrial, value: AnyNumber) -> AnyNumber:
         """The limit of `value` at every point of the trial's region."""
+        if isinstance(value, Matrix):
+            return value.mapped(lambda entry: self._limit_in(trial, trial.number(entry)))
         if self.limit is None or isinstance(value, SPECIAL) or value.top.is_zero():
             return value
         region, unknowns = trial.region, trial.values.unknowns

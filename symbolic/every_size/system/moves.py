@@ -89,8 +89,15 @@ def _read_move(
         names = layout.model.scope.variables
         new = [normalizer.integer(rule.to.get(name, tree.name(name)), env) for name in names]
         target, step, after = _target_and_step(layout, rule, context, new)
-    except (UndefinedError, BeyondMethod) as error:
+    except UndefinedError as error:
         return Move(rule.name, phase, (), fault=error)
+    except BeyondMethod as error:
+        message = error.message
+        if f"'{rule.name}'" not in message:
+            message = f"in rule '{rule.name}': {message}"
+        if message.partition(": ")[2].startswith("could not show"):
+            message += "; state in `assume` the bounds that it needs, or work at fixed sizes"
+        return Move(rule.name, phase, (), fault=BeyondMethod(message, error.place or rule.place))
     folding = layout.normalizer(context, layout.piecewise)
     folded = folding.writer.tree(folding.of(rule.rate, env))
     return Move(rule.name, phase, (), target, step, normalizer.writer.tree(rate), folded, after)

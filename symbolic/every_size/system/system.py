@@ -168,7 +168,16 @@ class System(StateLayout):
             return normalizer.writer.tree(ring.of(sum(terms, 0 * poly)))
 
         for expr in dict.fromkeys([*rates, *bases]):
-            for poly, power in ring.factors(normalizer.of(expr))[1]:
+            try:
+                value = normalizer.of(expr)
+            except BeyondMethod as error:
+                rule = next(move.rule for move in self.moves if expr in move.rate.walk())
+                raise BeyondMethod(
+                    f"in rule '{rule}': {error.message} whether or not the rule fires; make the "
+                    "rate a function under [define] and give --abstract, or work at fixed sizes",
+                    self.rule(rule).rate.place,
+                ) from None
+            for poly, power in ring.factors(value)[1]:
                 if ring.integers_in(poly) or normalizer.signs.oriented(poly, self.domain)[1]:
                     continue
                 plus, minus = side(poly), side(-poly)
