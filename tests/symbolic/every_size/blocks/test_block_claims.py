@@ -127,4 +127,4 @@ def test_the_verdicts_on_a_pasted_recursion(tmp_path):
     )
     outcomes = eg.verify(tmp_path).papers[0].claims
     assert [outcome.verdict for outcome in outcomes] == ["proved"] * 3 + ["confirmed"]
-    assert "only balance equations and the recursion" in outcomes[-1].detail
+    assert "no prover for this use of matrices" in outcomes[-1].detail
