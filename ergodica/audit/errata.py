@@ -127,7 +127,9 @@ def _with_the_others(first: Outcome, slip: Slip, others: Sequence[tuple[Outcome,
     if len(others) == 1:
         ((other, own),) = others
         here, there = f"in {first.label}, ", f"; in {other.label}, "
-        says = [here, *slip.says, there, *own.says]
+        # A clause that opens both, such as that the paper disagrees with itself, is said once.
+        opening = int(own.says[0] == slip.says[0] and str(slip.says[0]).endswith(": "))
+        says = [*slip.says[:opening], here, *slip.says[opening:], there, *own.says[opening:]]
         repair = [here, *slip.repair, *([there, *own.repair] if own.repair else [])]
     return replace(slip, says=says if says_differ else slip.says, repair=repair)
 

@@ -1,6 +1,7 @@
 """Slips planted in true statements are found, repaired where they are, and grouped by cause."""
 
 import json
+import re
 
 import pytest
 
@@ -161,7 +162,9 @@ def test_an_entry_that_the_equations_contradict(audit):
         == [(["1"], "add the term (n - c)*xi to the rate from P[n]")]
     )
     assert "disagrees with itself" not in alone.errors[0].summary
-    assert "the paper disagrees with itself; if 2 is right" in with_equations.errors[0].summary
+    assert re.search(
+        "the paper disagrees with itself: .*, going by 2$", with_equations.errors[0].summary
+    )
 
 
 def test_states_that_the_paper_does_not_have_are_not_held_against_it(audit):

@@ -97,4 +97,4 @@ def _mend_entry(
 def _disagreeing(mend: Mend, other: str) -> list[Slip]:
     """The model is our reading, so it is the other claim that this one is measured against."""
     first, *rest = mend.slips
-    return [replace(first, says=[f"{DISAGREES}; if {other} is right, ", *first.says]), *rest]
+    return [replace(first, says=[f"{DISAGREES}: ", *first.says, f", going by {other}"]), *rest]
