@@ -35,7 +35,10 @@ def _opening(claims: Claims, digest: Digest) -> Paragraph:
 def _told(claims: Claims, erratum: Erratum, anchor: str, verb: str = "This spoils") -> list[Inline]:
     place = [claims.link(x, anchor) if isinstance(x, str) else x for x in erratum.place]
     spoils = f" {verb} {listed(erratum.spoils_in_print)}." if erratum.spoils_in_print else ""
-    return [*place, ": ", *sentence([": ", *claims.phrase(erratum.says)])[1:], spoils]
+    own = (outcome for outcome in claims.audit.claims if outcome.label in erratum.claims)
+    is_derived = not erratum.repair and any(outcome.derived for outcome in own)
+    see = " The right formula is given with the evidence." if is_derived else ""
+    return [*place, ": ", *sentence([": ", *claims.phrase(erratum.says)])[1:], spoils + see]
 
 
 def _list(title: str, entries: Sequence[Text]) -> list[Block]:

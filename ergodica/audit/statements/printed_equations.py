@@ -35,6 +35,7 @@ from ergodica.symbolic.model.values import known_integer
 
 # The left side `dP[0, n]/dt` or `P'[0, n]`, which the language of expressions does not have.
 _DERIVATIVE = re.compile(r"\s*(?:d\s*(P\[[^]]*\])\s*/\s*dt_?|P'(\[[^]]*\]))\s*(?===)")
+_ALONE = 1.5  # wrong terms that a side to itself outweighs; a sign to itself outweighs one
 NO_STATE = "it is not known which state it is the balance of"
 
 Coefficients: TypeAlias = dict[State, AnyNumber]
@@ -178,10 +179,10 @@ class PrintedEquation:
         return is_measure(term, self.claim.model, self.indices.names)
 
     def _guess_state(self, printed: Coefficients, trial: Trial, env: IndexValues) -> Expr:
-        """That for which fewest terms are wrong; then that whose sign is unlike the others'."""
+        """That for which few terms are wrong, and which is alone on its side or in its sign."""
         written = [
             node
-            for node in self.statement.walk()
+            for node in dict.fromkeys(self.statement.walk())
             if is_probability(node)
             and tree.free_names(node) <= {"P", *env, *trial.chain.model.scope.kinds}
         ]
@@ -192,14 +193,14 @@ class PrintedEquation:
         states = [_state_at(node, trial, env) for node in written]
         signs = [known_sign(printed.get(state, 0)) for state in states]
 
-        def objections(k: int) -> tuple[bool, bool, int, bool]:
+        sides = [set(filter(is_probability, side.walk())) for side in self.statement.args]
+
+        def objections(k: int) -> tuple[bool, bool, bool, float]:
             """Against taking the k-th probability as the equation's own, the gravest first."""
-            return (
-                signs[k] == 0,
-                states[k] not in trial.chain.index,
-                len(self._best_reading(trial, env, states[k], printed).wrong_states()),
-                signs.count(signs[k]) > 1,
-            )
+            wrong = len(self._best_reading(trial, env, states[k], printed).wrong_states())
+            # In a small chain another state may fit with one wrong term less, so looks count too.
+            looks = _ALONE * ({written[k]} in sides) + (signs.count(signs[k]) == 1)
+            return signs[k] == 0, states[k] not in trial.chain.index, wrong > 0, wrong - looks
 
         return written[min(range(len(written)), key=objections)]
 
