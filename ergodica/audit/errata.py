@@ -118,7 +118,7 @@ def _labels(pairs: Iterable[tuple[Outcome, Slip]]) -> list[str]:
 
 def _with_the_others(first: Outcome, slip: Slip, others: Sequence[tuple[Outcome, Slip]]) -> Slip:
     """Slips of one key may differ in their formulas. One other is told too, but not more."""
-    says_differ = any(_formulas(x.says)[:1] != _formulas(slip.says)[:1] for _, x in others)
+    says_differ = any(_differ(slip.says, x.says) for _, x in others)
     says_differ |= any(not x.repair for _, x in others)
     if slip.within or not slip.repair or all(x.repair == slip.repair for _, x in others):
         return slip
@@ -134,8 +134,10 @@ def _with_the_others(first: Outcome, slip: Slip, others: Sequence[tuple[Outcome,
     return replace(slip, says=says if says_differ else slip.says, repair=repair)
 
 
-def _formulas(phrase: Phrase) -> list[Expr]:
-    return [part for part in phrase if isinstance(part, Expr)]
+def _differ(a: Phrase, b: Phrase) -> bool:
+    """Whether the first two formulas do: what is printed, and what is right."""
+    formulas = ([part for part in phrase if isinstance(part, Expr)][:2] for phrase in (a, b))
+    return any(x != y for x, y in zip(*formulas, strict=False))
 
 
 def _causes(outcomes: Sequence[Outcome], verdict: Verdict) -> list[_Cause]:

@@ -13,9 +13,10 @@ from ergodica.audit.errata import Erratum, errata_of
 from ergodica.audit.verdicts import VERDICTS, JsonObject, Outcome, Verdict
 from ergodica.files.claims import Paper, read_paper
 from ergodica.files.text import PathLike
-from ergodica.running.workers import Workers
+from ergodica.running.workers import Workers, cores
 from ergodica.symbolic.errors import Place, unknown
 
+_PAPERS_A_WORKER = 2  # with fewer, one long paper would leave the other workers idle
 TIMEOUT = 120  # seconds for each claim, unless the user says otherwise
 
 
@@ -75,6 +76,14 @@ def _tasks(papers: list[Paper], chosen: list[list[int]]) -> list[_Task]:
     return sorted(tasks, key=lambda task: -len(task[1]))
 
 
+def _by_paper(tasks: list[_Task]) -> list[_Task]:
+    """One task for each paper, the longest first."""
+    claims: dict[int, list[int]] = {}
+    for number, own in tasks:
+        claims.setdefault(number, []).extend(own)
+    return sorted(claims.items(), key=lambda task: -len(task[1]))
+
+
 def _do_task(papers: list[Paper], seconds: float, task: _Task) -> list[Outcome]:
     number, claims = task
     return isolation.check_claims(papers[number], claims, seconds)
@@ -103,11 +112,11 @@ def audit_papers(
         [k for k, claim in enumerate(paper.claims) if not labels or claim.label in labels]
         for paper in papers
     ]
-    tasks = _tasks(papers, chosen)
-    if jobs == 1 and scheduler is None:  # one paper at a time, as only the last one's work is kept
-        tasks.sort(key=lambda task: task[0])
-    work = partial(_do_task, papers, seconds)
-    results = Workers(jobs, scheduler).map(work, tasks, len(tasks), "checking claims")
+    tasks, workers = _tasks(papers, chosen), Workers(jobs, scheduler)
+    # A child keeps only its last paper's work, so it takes whole papers if there are enough.
+    if scheduler is None and len(papers) >= _PAPERS_A_WORKER * (jobs or cores()):
+        tasks = _by_paper(tasks)
+    results = workers.map(partial(_do_task, papers, seconds), tasks, len(tasks), "checking claims")
     outcomes = {}
     for own, (number, claims) in zip(results, tasks, strict=True):
         outcomes.update({(number, k): outcome for k, outcome in zip(claims, own, strict=True)})

@@ -6,7 +6,11 @@ import re
 import pytest
 
 import ergodica as eg
+from ergodica.audit.errata import errata_of
 from ergodica.audit.labels import listed
+from ergodica.audit.statements.repairs.wording import instead
+from ergodica.audit.verdicts import Outcome
+from ergodica.symbolic.language.parser import parse
 
 MODEL = """
 assume = ["1 <= c <= K"]
@@ -243,6 +247,18 @@ def test_a_missing_sum_of_flows(audit, monkeypatch):
     (outcome,) = audit({**FIRST, "state": "0"}).claims
     assert outcome.repaired is not None and "sum(xi*P[k], k, " in str(outcome.repaired)
     assert audit({"equation": str(outcome.repaired), "state": "0"})["1"].holds
+
+
+def test_one_slip_with_two_repairs_gives_both():
+    lam, first, second = parse("lambda"), parse("(M - n)*lambda"), parse("2*lambda")
+    outcomes = [
+        Outcome("refuted", "", label=label, slips=[instead(lam, right, "one key")])
+        for label, right in (("A", first), ("B", second))
+    ]
+    (error,) = errata_of(outcomes)
+    assert error.summary.endswith(
+        "printed for (M - n)*lambda; in B, lambda is printed for 2*lambda"
+    )
 
 
 def test_many_labels_are_counted():

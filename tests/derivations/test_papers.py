@@ -14,7 +14,8 @@ from ergodica.audit.kinds import check_claim
 from ergodica.reports.markdown import escape
 from ergodica.reports.pages import audit_text, page_text
 
-MATRIX_METHODS = ("maheshwari2010", "wang2009", "wu2014")  # whose pages have the block recursion
+# Their pages have the block recursion: it is the paper's method, or the only general solution.
+IN_BLOCKS = ("maheshwari2010", "ojobor2016", "wang2009", "wu2014")
 
 
 def refuted_cells(outcome):
@@ -79,7 +80,7 @@ def test_the_known_findings_and_the_generated_pages(name):
     assert len(str(audit).splitlines()) <= 25
     pages = {"README.md": page_text(paper), "AUDIT.md": audit_text(paper)}
     assert len(unfolded(pages["README.md"]).splitlines()) < 200
-    assert ("--blocks" in pages["README.md"]) == (name in MATRIX_METHODS)
+    assert ("--blocks" in pages["README.md"]) == (name in IN_BLOCKS)
     for outcome in paper.claims:
         assert escape(outcome.label) in pages["AUDIT.md"]
         assert escape(outcome.note) in pages["AUDIT.md"]
