@@ -13,7 +13,8 @@ from ergodica.audit.errata import Erratum, errata_of
 from ergodica.audit.verdicts import VERDICTS, JsonObject, Outcome, Verdict
 from ergodica.files.claims import Paper, read_paper
 from ergodica.files.text import PathLike
-from ergodica.running.workers import Workers, cores
+from ergodica.numeric.functions.native import cores
+from ergodica.running.workers import Workers
 from ergodica.symbolic.errors import Place, unknown
 
 _PAPERS_A_WORKER = 2  # with fewer, one long paper would leave the other workers idle
