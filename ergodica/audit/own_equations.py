@@ -19,7 +19,6 @@ from ergodica.audit.evidence.trials import Trial
 from ergodica.audit.number_texts import Real, to_real
 from ergodica.audit.numbers.elsewhere import inputs_of, on_its_table
 from ergodica.audit.numbers.printed import SPARE_DIGITS, UndecidedError, judge
-from ergodica.audit.numbers.printed_trends import DISAGREES
 from ergodica.audit.numbers.tables import Row, judge_cells, outcome_of, rows_of, table_of
 from ergodica.audit.numbers.wrong_cells import (
     WRONG_TABLES,
@@ -28,7 +27,7 @@ from ergodica.audit.numbers.wrong_cells import (
     named,
     with_values,
 )
-from ergodica.audit.slips import Gravity, Slip
+from ergodica.audit.slips import DISAGREES, Gravity, Slip
 from ergodica.audit.statements.printed_equations import PrintedEquation
 from ergodica.audit.verdicts import Finding, Outcome
 from ergodica.files.claims import Claim

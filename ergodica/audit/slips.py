@@ -14,6 +14,8 @@ from ergodica.files.text import TomlTable
 from ergodica.symbolic.language.tree import Definition, Expr
 from ergodica.symbolic.model.statement import Phrase
 
+DISAGREES = "the paper disagrees with itself"
+
 
 class Gravity(IntEnum):
     """How much a slip matters, for each claim that it spoils. Only the ratios count."""

@@ -18,7 +18,6 @@ from ergodica.audit.numbers.courses import allowed_by, quantity_at
 from ergodica.audit.numbers.directions import following
 from ergodica.audit.numbers.elsewhere import on_its_table, paper_tables
 from ergodica.audit.numbers.printed import written_like
-from ergodica.audit.numbers.printed_trends import DISAGREES
 from ergodica.audit.numbers.row_bounds import RowBound
 from ergodica.audit.numbers.tables import (
     Row,
@@ -30,7 +29,7 @@ from ergodica.audit.numbers.tables import (
     true_values,
 )
 from ergodica.audit.numbers.wrong_cells import named, with_values
-from ergodica.audit.slips import Gravity, Slip
+from ergodica.audit.slips import DISAGREES, Gravity, Slip
 from ergodica.audit.verdicts import Finding, Inputs, Outcome
 from ergodica.files.claims import Claim
 from ergodica.numeric import comparison

@@ -16,6 +16,7 @@ from ergodica.audit.numbers.directions import Direction, Trend, direction_of
 from ergodica.audit.numbers.elsewhere import on_its_table
 from ergodica.audit.numbers.printed import PrintedNumber, distance, read_printed
 from ergodica.audit.numbers.tables import Row, heading_of, is_input, marked, rows_under, table_of
+from ergodica.audit.slips import DISAGREES
 from ergodica.audit.verdicts import Finding, Outcome
 from ergodica.files.claims import Claim
 from ergodica.files.printed_tables import PrintedTable
@@ -27,8 +28,6 @@ from ergodica.symbolic.language.printers.text import to_text
 from ergodica.symbolic.language.tree import Expr
 from ergodica.symbolic.model import checked
 from ergodica.symbolic.model.model import Model
-
-DISAGREES = "the paper disagrees with itself"
 
 
 @dataclass(frozen=True)

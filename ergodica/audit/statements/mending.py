@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ergodica.audit import provisional
 from ergodica.audit.evidence.premises import Trials
-from ergodica.audit.slips import Slip, in_turn
+from ergodica.audit.slips import DISAGREES, Slip, in_turn
 from ergodica.audit.statements.formula_criterion import Counterexample, FormulaCriterion
 from ergodica.audit.statements.generator_entries import GeneratorEntry
 from ergodica.audit.statements.repairs import of_entries
@@ -18,8 +18,6 @@ from ergodica.files.claims import Claim
 from ergodica.files.text import TomlTable
 from ergodica.symbolic.language import tree
 from ergodica.symbolic.language.printers.text import to_text
-
-DISAGREES = "the paper disagrees with itself"
 
 
 def mend(

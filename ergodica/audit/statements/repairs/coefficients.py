@@ -9,7 +9,7 @@ Printed and right rates are compared term by term, so any number of slips is fou
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from ergodica.audit.slips import Slip
 from ergodica.audit.statements.repairs.drafts import (
     STATEMENT,
     Draft,
+    given_names,
     state_at,
     unless_it_has_no_value,
     written_out,
@@ -64,10 +65,7 @@ class PrintedMove:
         return (trial.chain.evaluator.value(expr, env) for trial, env in self.instances)
 
     def agree(self, a: Expr, b: Expr) -> bool:
-        with unless_it_has_no_value():
-            triples = zip(self.instances, self.values(a), self.values(b), strict=True)
-            return all(trial.equal(x, y) for (trial, _), x, y in triples)
-        return False
+        return self._has_values(a, self.values(b))
 
     def _rates_of(self, rule: Rule) -> list[AnyNumber]:
         rates = []
@@ -79,7 +77,7 @@ class PrintedMove:
             rates.append(circuit.total([0, *(rate for j, rate in moves if target in (None, j))]))
         return rates
 
-    def _is_right(self, expr: Expr, rates: Sequence[AnyNumber]) -> bool:
+    def _has_values(self, expr: Expr, rates: Iterable[AnyNumber]) -> bool:
         with unless_it_has_no_value():
             triples = zip(self.instances, self.values(expr), rates, strict=True)
             return all(trial.equal(x, y) for (trial, _), x, y in triples)
@@ -107,7 +105,7 @@ class PrintedMove:
 
     def _may_open(self, name: str) -> bool:
         """Neither a function that the claim leaves unknown or gives, nor a name such as K."""
-        given = {key.partition("(")[0].strip() for key in self.draft.claim.fields.get("given", ())}
+        given = given_names(self.draft.claim)
         unknown = {name for trial, _ in self.instances for name in trial.chain.evaluator.functions}
         return self.draft.model.scope.is_function(name) and name not in given | unknown
 
@@ -119,9 +117,9 @@ class PrintedMove:
             if all(rate == 0 for rate in rates):
                 continue
             own = self._at_source(rule.rate, in_full)
-            if not self._is_right(own, rates):
+            if not self._has_values(own, rates):
                 own = Expr("if", [self._at_source(self._fires(rule), False), own, tree.ZERO])
-            if not self._is_right(own, rates):
+            if not self._has_values(own, rates):
                 return None
             parts += [RatePart(signed(sign, term), rule.name) for sign, term in signed_terms(own)]
         return parts

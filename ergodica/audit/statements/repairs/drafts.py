@@ -67,11 +67,15 @@ def state_at(state: Sequence[Expr], trial: Trial, env: IndexValues) -> State:
     return tuple(trial.chain.evaluator.integer(arg, env) for arg in state)
 
 
+def given_names(claim: Claim) -> set[str]:
+    """The names in the claim's `given`; for `"phi(n)"` that is phi."""
+    return {key.partition("(")[0].strip() for key in claim.fields.get("given", ())}
+
+
 def shorthand_in(claim: Claim, exprs: Sequence[Expr]) -> dict[str, Definition]:
     """The paper's shorthand that `exprs` use, less any that the claim gives another meaning."""
     used = names_used(exprs, claim.model)
-    given = {key.partition("(")[0].strip() for key in claim.fields.get("given", ())}
-    names = [name for name in claim.shared["shorthand"] if name in used - given]
+    names = [name for name in claim.shared["shorthand"] if name in used - given_names(claim)]
     return {name: claim.model.define[name] for name in names}
 
 
