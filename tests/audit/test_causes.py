@@ -261,6 +261,13 @@ def test_one_slip_with_two_repairs_gives_both():
     )
 
 
+def test_matrices_that_do_not_fit_are_not_edited_into_a_block_of_zeros(audit):
+    (outcome,) = audit(
+        {"formula": "dist(n <= c)*block(n > c, n > c) == 0", "assume": "c < K"}
+    ).claims
+    assert (outcome.verdict, outcome.repaired) == ("refuted", None)
+
+
 def test_many_labels_are_counted():
     labels = [f"A rather long label about {word}" for word in "abcdefgh"]
     assert listed(labels) == f"{labels[0]}; {labels[1]}; {labels[2]}; and 5 more"

@@ -96,7 +96,12 @@ class FormulaSearch:
             break
         for draft in () if found else partial[:_FURTHER]:
             found += self._single_edits(draft)[0]
-        if not found and in_pairs:
+        # Most blocks of a generator are zero, so two edits can bring almost any product to that.
+        statement = self._printed.statement
+        is_of_zero = tree.ZERO in statement.args and self._printed.model.scope.has_matrices(
+            statement
+        )
+        if not found and in_pairs and not is_of_zero:
             found = self._sieve.accepted(self._pairs(self.helped, after))
         return sorted(found, key=lambda draft: (draft.cost, bool(draft.shorthand)))
 
